@@ -5,7 +5,7 @@ import andes
 from isostable.power.andes.loading import open_case
 
 TIES = (1, 80, 150)  # the buses at which each copy is tied to the first
-REACTANCE = 0.5  # pu; weak, so that the first copy keeps its own mode
+REACTANCE = 0.5  # p.u.; weak, so that the first copy keeps its own mode
 
 
 def tied_copies(count):

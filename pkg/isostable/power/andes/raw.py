@@ -25,7 +25,7 @@ SECTIONS = (
 UNMODELLED = ("two-terminal dc", "VSC dc", "multi-terminal dc", "FACTS", "GNE", "induction machine")
 SWING, ISOLATED = 3, 4  # types of bus
 SWITCH = range(2)
-LEAST_REACTANCE = 1e-4  # pu; PSS/E's threshold for a branch of no impedance
+LEAST_REACTANCE = 1e-4  # p.u.; PSS/E's threshold for a branch of no impedance
 
 Circuit = tuple[int, int, int | str]
 

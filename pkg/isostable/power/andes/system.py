@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import andes
 
 TOUCH = 1e-7  # a limiter that so small a move from the equilibrium switches has its corner there
-MOVED = 0.005  # pu; a power flow this far from the stored one is another operating point
+MOVED = 0.005  # p.u.; a power flow this far from the stored one is another operating point
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class AndesSystem(System):
             name=origin.name,
             state_names=_distinct(grid.equations.names),
             input_names=names,
-            input_units=["pu"] * len(points),
+            input_units=["p.u."] * len(points),
             phase_state=int(session.places(self._ss, self._ss.Bus.v)[0]),
         )
         self.notices = origin.notices
@@ -244,7 +244,7 @@ def _flow_remarks(grid: Regular) -> list[str]:
     if moved.max() < MOVED or np.ptp(buses.v0.v) == 0:  # equal voltages are a flat start
         return []
     return [
-        f"The power flow differs from the voltages in the raw file, by {moved.max():.2g} pu at "
+        f"The power flow differs from the voltages in the raw file, by {moved.max():.2g} p.u. at "
         f"{session.label(buses, int(np.argmax(moved)))}. ANDES holds each scheduled voltage whatever the "
         "reactive limits, and moves no tap or shunt. To change a schedule, set PV.IDX.v0."
     ]
