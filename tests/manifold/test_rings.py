@@ -11,6 +11,10 @@ import reach
 from exact import Exact
 from isostable.control.sizing import eta_at
 from isostable.orbit import oscillation
+from isostable.orbit.equilibrium import find_equilibrium
+from isostable.orbit.rings import solving
+from isostable.orbit.rings.balance import Balance
+from isostable.orbit.rings.ring import Ring
 
 
 @functools.cache
@@ -53,6 +57,31 @@ def test_growth_with_a_limiter_is_that_of_its_describing_function():
     gain = 2 / np.pi * (np.arcsin(edge) + edge * np.sqrt(1 - edge**2))
     assert profile(model, amplitudes)[0] / amplitudes == pytest.approx(0.02 * gain - 0.01, abs=1e-4)
     assert "limiter" in model.report.reason and "cycle are exact" in str(model)
+
+
+def leaping(x, u, steepness):
+    gain = 1 + steepness * jnp.maximum(abs(x[1]) - 1, 0)
+    return [x[1], -x[0] - 0.02 * x[1] + 0.04 * jnp.clip(x[1], -1, 1) + gain * u[0]]
+
+
+@pytest.mark.parametrize("steepness", [30.0, 100.0, 300.0])
+def test_a_response_that_leaps_beyond_a_corner_does_not_inflate_the_least_limit(steepness):
+    """Up to the corner at |x1| = 1 the net drive is 0.02·x1, and a square wave ±U opposes it with 4U/π."""
+    model = iso.reduce(iso.System(leaping, [0, 0], params=steepness))
+    assert iso.control.smallest_limit(model) == pytest.approx(0.02 * np.pi / 4, rel=0.03)
+
+
+def test_both_solvers_find_the_same_ring(monkeypatch):
+    system = reach.system(reach.saturated_loop)
+    balance = Balance(system, find_equilibrium(system))
+    radius = abs(balance.equilibrium.modal(reduced(reach.saturated_loop).cycle.states)).mean()
+    guess, rings = Ring.linear(balance.equilibrium, 0.6 * radius).resampled(27), []
+    for left_out in "_newton", "_accelerated":
+        with monkeypatch.context() as patch:
+            patch.setattr(solving, left_out, lambda *_: None)
+            rings.append(solving.solve(balance, guess, 1e-9, None)[0])
+    assert rings[0].rate == pytest.approx(rings[1].rate, rel=1e-8) and abs(rings[0].rate - guess.rate) > 0.01
+    assert rings[0].y == pytest.approx(rings[1].y, abs=1e-7)
 
 
 def test_the_error_falls_as_alpha_over_omega():

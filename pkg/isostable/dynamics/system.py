@@ -19,7 +19,9 @@ from isostable.numerics.progress import working
 from isostable.numerics.sparse import Jacobians, Sparsity
 from isostable.numerics.text import printable
 
-BATCH = 64  # every batch is cut into pieces of this size, so each kernel compiles once
+# Every batch is cut into pieces of one size, so each kernel compiles once. A call costs more than its padding
+# for a small system, and less for one of over LARGE variables.
+BATCH, LARGE_BATCH, LARGE = 64, 32, 500
 STIFF_SPAN = 1e6  # a run that is longer than this many of the fastest time constants needs implicit steps
 MARK_SPAN = 20  # time constants between the marks that keep each call of the integrator short
 MAX_MARKS = 20_000
@@ -214,11 +216,12 @@ class System:
     def _batched(self, kernel: Callable[..., Array], *arrays: Array) -> Array:
         shape = np.broadcast_shapes(*(a.shape[:-1] for a in arrays))
         count = int(np.prod(shape))
-        rows = [np.broadcast_to(a, (*shape, a.shape[-1])).reshape(count, a.shape[-1]) for a in arrays]
+        rows = [np.broadcast_to(a, (1, *shape, a.shape[-1])) for a in arrays]
         out = np.empty((count, self.n_states + self.n_inputs * (kernel is _pull)))
-        for start in range(0, count, BATCH):
-            piece = np.minimum(np.arange(start, start + BATCH), count - 1)
-            out[start : start + BATCH] = kernel(self.vector_field, *(a[piece] for a in rows))[: count - start]
+        size = LARGE_BATCH if self.n_states > LARGE else BATCH
+        for start in range(0, count, size):
+            piece = np.unravel_index(np.minimum(np.arange(start, start + size), count - 1), (1, *shape))
+            out[start : start + size] = kernel(self.vector_field, *(a[piece] for a in rows))[: count - start]
         return out.reshape(*shape, out.shape[1])
 
 

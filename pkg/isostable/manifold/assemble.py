@@ -10,6 +10,7 @@ from isostable.dynamics.frame import Frame
 from isostable.errors import ConvergenceError
 from isostable.manifold.report import Report, residuals
 from isostable.manifold.surface import DEGREE, Surface, layout
+from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import Cycle
 from isostable.orbit.equilibrium import Equilibrium
@@ -18,7 +19,8 @@ MARGIN = 0.4  # how far in η the model reaches outside the cycle, if the residu
 MARGIN_RESIDUAL = 0.02  # feedback needs only the sign and rough size of g out there
 HALVINGS = 8  # of the margin, at most
 # Polynomials to try for it: a degree, and how far inside to fit, in margins. Noisy tables need a low one.
-EXTRAPOLATIONS = (5, 1.0), (5, 4.0), (3, 3.0), (2, 2.0)
+ROUGH_EXTRAPOLATIONS = (3, 3.0), (2, 2.0)
+EXTRAPOLATIONS = (5, 1.0), (5, 4.0), *ROUGH_EXTRAPOLATIONS
 FIT_POINTS = 12  # for each of those, about twice its degree
 FEW_RINGS = 200  # with fewer, one dense matrix fits all the columns faster than a banded solve
 SINGULAR = 1e-14  # a smaller singular value is rounding error
@@ -80,7 +82,7 @@ def _extended(surface: Surface, width: float, weights: Array, keep: int | None =
     used = np.nonzero(weights)[1].max() + 1
 
     def join(c: Array) -> Array:
-        return np.concatenate([np.tensordot(weights[:, :used], c[:used], 1), c[:keep]])
+        return np.concatenate([fourier.combine(weights[:, :used], c[:used]), c[:keep]])
 
     inner = surface.knots[1:] if keep is None else np.append(np.zeros(DEGREE), np.ones(DEGREE + 1))
     return replace(
@@ -100,7 +102,7 @@ def _with_margin(
     """
     for width in MARGIN / 2.0 ** np.arange(HALVINGS):
         trials = []
-        for degree, reach in EXTRAPOLATIONS:
+        for degree, reach in ROUGH_EXTRAPOLATIONS if inside else EXTRAPOLATIONS:
             weights = _extrapolation(surface, width, degree, min(reach * width, surface.knots[-1]))
             edge = residuals(
                 frame, equilibrium, _extended(surface, width, weights, DEGREE + 1), np.array([-width])
@@ -119,22 +121,22 @@ def _fitted(frame: Frame, equilibrium: Equilibrium, cycle: Cycle, table: Table) 
     counts = [n, n, n, p, p]
     growth = np.repeat([-1.0, 1, 1, 1, 1], counts)
     units = np.concatenate([frame.scale, 1 / frame.scale, 1 / frame.scale, np.ones(2 * p)])
-    level = (
-        table.harmonics * (units * np.exp(np.outer(table.etas, growth) * pole.real / cycle.kappa))[:, None]
-    )
-    if not (np.isfinite(level).all() and (np.diff(table.etas) > 0).all()):
+    factors = units * np.exp(np.outer(table.etas, growth) * pole.real / cycle.kappa)
+    if not (np.isfinite(factors * table.harmonics.sum(axis=1)).all() and (np.diff(table.etas) > 0).all()):
         raise ConvergenceError("The manifold's table is not finite. Check that f is smooth inside the cycle.")
-    shift = make_interp_spline(table.etas, table.shift, DEGREE)
-    flat = level.reshape(len(level), -1).view(float)
-    if len(level) < FEW_RINGS:
-        fitted = make_interp_spline(table.etas, np.eye(len(level)), DEGREE).c @ flat
+    shift, fitted = make_interp_spline(table.etas, table.shift, DEGREE), table.harmonics * factors[:, None]
+    last = fitted[-1].copy()
+    if len(fitted) < FEW_RINGS:
+        weights = make_interp_spline(table.etas, np.eye(len(fitted)), DEGREE).c
+        for harmonic in fitted.swapaxes(0, 1):  # in place, since a large system's table is slow to allocate
+            harmonic[:] = fourier.combine(weights, harmonic)
     else:
-        fitted = make_interp_spline(table.etas, flat, DEGREE).c
+        fitted = np.ascontiguousarray(make_interp_spline(table.etas, fitted, DEGREE).c)
     return Surface(
         knots=shift.t,
-        coefficients=np.ascontiguousarray(fitted).view(complex).reshape(level.shape),
+        coefficients=fitted,
         shift_coefficients=shift.c,
-        quadrature=_quadrature(frame, equilibrium, level[-1]),
+        quadrature=_quadrature(frame, equilibrium, last),
         growth=growth,
         logarithmic=np.repeat([0.0, 0, 1, 0, 1], counts),
         alpha=pole.real,

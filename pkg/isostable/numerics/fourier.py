@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from isostable.numerics.compiling import Array
 
+BY_MATRIX = 99  # up to this many samples, a matrix product beats the FFT
+
 
 def phases(count: int) -> Array:
     """`count` equally spaced phases, starting from zero."""
@@ -27,11 +29,16 @@ def evaluate(c: Array, theta: ArrayLike, derivative: int = 0) -> Array:
 def sample(c: Array, count: int, shift: float = 0.0) -> Array:
     """The function with harmonics `c` at `count` equal phases, starting from `shift`."""
     c = c[: (count + 1) // 2]
-    if count < 100:  # a matrix product beats the FFT at such lengths
+    if count <= BY_MATRIX:
         waves = np.exp(1j * np.outer(phases(count) + shift, np.arange(len(c))))
         return np.tensordot(np.hstack([waves.real, -waves.imag]), np.concatenate([c.real, c.imag]), 1)
     weights = np.exp(1j * shift * np.arange(len(c))) / np.where(np.arange(len(c)), 2, 1)
     return np.fft.irfft((c.T * weights).T, count, axis=0, norm="forward")
+
+
+def combine(weights: Array, c: Array) -> Array:
+    """``Σ_k weights[..., k]·c[k]`` for real weights, which `tensordot` would first make complex."""
+    return np.tensordot(weights, np.ascontiguousarray(c)[..., None].view(float), 1).view(c.dtype)[..., 0]
 
 
 def spectrum(c: Array) -> Array:

@@ -13,6 +13,7 @@ from isostable.numerics.compiling import Array
 Product = Callable[[Array | int, Array], Array]  # (which points, vectors) ↦ J·v or Jᵀ·v at those points
 MISMATCH = 1e-10  # relative error of a test product that shows a missing entry; rounding stays far below it
 THIN = 10  # entries in a row, under which SuperLU is twice as fast if it forms no dense blocks
+ROUGH = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}  # these halve a grid's time
 PROBES = 256  # rows read at once while learning a pattern, which bounds the memory
 
 
@@ -97,10 +98,11 @@ class Factors:
     """The LU factors of a sparse square matrix. Raises `numpy.linalg.LinAlgError` if it is singular.
 
     Rows and columns are evened out first, so that their units do not matter. The `last` rows are kept from
-    being pivots until the end, because a full row that is used early fills the factors.
+    being pivots until the end, because a full row that is used early fills the factors. With `rough`,
+    sparsity counts for more than the size of a pivot, which is enough for a preconditioner.
     """
 
-    def __init__(self, matrix: sparse.sparray | Array, last: int = 0) -> None:
+    def __init__(self, matrix: sparse.sparray | Array, last: int = 0, rough: bool = False) -> None:
         entries = sparse.coo_array(matrix, copy=True)
         entries.eliminate_zeros()
         (i, j), size = entries.coords, abs(entries.data)
@@ -117,7 +119,7 @@ class Factors:
         entries.data = entries.data * self._rows[i] * self._columns[j]
         thin = {"relax": 1, "panel_size": 1} if entries.nnz < THIN * entries.shape[0] else {}
         try:
-            self._lu = splu(entries.tocsc(), **thin)
+            self._lu = splu(entries.tocsc(), **thin, **(ROUGH if rough else {}))
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from None
         self._real = not np.iscomplexobj(entries.data)

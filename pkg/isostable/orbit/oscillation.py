@@ -32,11 +32,18 @@ _UNRESOLVED = "Shooting cannot resolve the Floquet modes, as when a multiplier i
 class Oscillation:
     """The cycle, and the growing rings that were found on the way to it."""
 
-    system: System
-    equilibrium: Equilibrium
+    balance: Balance  # it keeps the matrices of the rings, which their gradients need again
     cycle: Cycle
     rings: list[Ring]
     outermost: Ring | None  # the cycle as a solution of the ring equations, if it was found as one
+
+    @property
+    def system(self) -> System:
+        return self.balance.system
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        return self.balance.equilibrium
 
 
 @working("Finding the cycle")
@@ -80,7 +87,8 @@ def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation |
     obstacle = _obstacle(frame, ring.y / frame.scale)
     if not obstacle and (orbit := shoot(frame, ring.y / frame.scale, 2 * np.pi / ring.rate.imag)):
         cycle = _from_orbit(frame, equilibrium, rings, orbit)
-        return Oscillation(system, equilibrium, cycle, rings, ring) if cycle.exponents[0].real < 0 else None
+        ring = Ring.through(equilibrium, cycle.states, 1j * cycle.omega, len(ring.y))
+        return Oscillation(balance, cycle, rings, ring) if cycle.exponents[0].real < 0 else None
     if fine is None:
         return None
     values, error = multipliers(balance, fine, frame.scale)
@@ -93,7 +101,7 @@ def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation |
     orbit = Orbit(nodes, period, np.empty(0), np.empty((0, 0)), fourier.tail(c * system.mass))
     exponents = np.log(values[: np.count_nonzero(system.mass) - 1] + 1e-300 + 0j) / period
     cycle = _estimated(frame, equilibrium, rings, orbit, exponents, obstacle or _UNRESOLVED)
-    return Oscillation(system, equilibrium, cycle, inside(rings, fine), fine)
+    return Oscillation(balance, cycle, inside(rings, fine), fine)
 
 
 def _repelling(multiplier: complex) -> AssumptionError:
@@ -127,7 +135,7 @@ def _from_simulation(balance: Balance, rings: list[Ring], loop: Array) -> Oscill
             "to the Hopf point, before the first period doubling."
         )
     rings = inside(rings, Ring.through(equilibrium, frame.to_state(orbit.nodes), 0j, POINTS[0]))
-    return Oscillation(system, equilibrium, _from_orbit(frame, equilibrium, rings, orbit), rings, None)
+    return Oscillation(balance, _from_orbit(frame, equilibrium, rings, orbit), rings, None)
 
 
 def _from_orbit(frame: Frame, equilibrium: Equilibrium, rings: list[Ring], orbit: Orbit) -> Cycle:

@@ -36,10 +36,19 @@ class Motion:
     error: float
 
 
-def between(x: Array) -> CubicHermiteSpline:
-    """The weights of the rings `x` at any amplitude. They are local, so that a corner does not spread."""
-    identity = np.eye(len(x))
+def between(x: Array, values: Array | None = None) -> CubicHermiteSpline:
+    """The weights of the rings `x` at any amplitude. They are local, so that a corner does not spread.
+
+    Given the `values` to be weighed, the slope at each ring leans to its gentler side. Otherwise a steep gap
+    would make its neighbours overshoot, and a response could dip to nothing where no ring says so.
+    """
+    identity, gaps = np.eye(len(x)), np.diff(x)
     slopes = np.gradient(identity, x, axis=0, edge_order=2 if len(x) > 2 else 1)
+    if values is not None:
+        steps = np.linalg.norm(np.diff(values.reshape(len(x), -1), axis=0), axis=1) + np.finfo(float).tiny
+        secants = np.diff(identity, axis=0) / gaps[:, None]
+        inner = (steps[1:] / (steps[:-1] + steps[1:]))[:, None]
+        slopes[1:-1] = inner * secants[:-1] + (1 - inner) * secants[1:]
     return CubicHermiteSpline(x, identity, slopes)
 
 
@@ -60,13 +69,14 @@ def motion(balance: Balance, rings: list[Ring], solved: int) -> Motion:
         c = ring.harmonics[:count]
         row[: len(c), :n] = c / size
     rates, leak = np.array([ring.rate for ring in rings]), max(ring.growth for ring in rings)
-    slopes, error = between(x)(x, 1), 0.0
+    tangents = fourier.combine(np.eye(len(x)) + x[:, None] * between(x)(x, 1), table[:, :, :n])  # y_x
+    error = 0.0
     with progress_bar("Responses on the rings", solved, unit="ring") as bar:
         for k, ring in enumerate(rings[:solved]):
             linear = balance.linearised(ring)
+            balance.forget(ring)
             a, b = linear.gradients(leak) * x[k]
-            outward = table[k, :, :n] + x[k] * np.tensordot(slopes[k], table[:, :, :n], 1)  # y_x
-            outward = system.mass * fourier.sample(outward, len(ring.y))
+            outward = system.mass * fourier.sample(tangents[k], len(ring.y))
             braked = system.mass * (ring.y - ring.y.mean(axis=0)) / x[k]
             misfit = abs((outward - braked) / linear.scale).max() / abs(braked / linear.scale).max()
             error = max(error, ring.growth / ring.rate.imag * max(1, misfit))

@@ -7,6 +7,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 from scipy.special import expit, logit
 
+from isostable.dynamics.system import LARGE
+from isostable.errors import ConvergenceError
 from isostable.manifold.assemble import Built, Table, assemble
 from isostable.manifold.rings.motion import Motion, between, motion
 from isostable.manifold.surface import layout
@@ -14,22 +16,25 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import frame_of
 from isostable.orbit.oscillation import Oscillation
-from isostable.orbit.rings.balance import Balance
 from isostable.orbit.rings.family import CYCLE_TAIL, close, refine
 from isostable.orbit.rings.ring import POINTS, Ring
 
-DEEPEST = 1e-4  # the amplitude of the table's last ring, inside which the motion is taken to be linear
+DEEPEST = 1e-4  # about the amplitude of the table's last ring, inside which the motion is taken to be linear
 SPACING = 1.0  # the largest step in log x between the table's levels
+# Levels to a gap between rings. With fewer, the splines ripple beside a response that leaps; but a large
+# system's table would take too much memory.
+PARTS, LARGE_PARTS = 4, 2
 GRADING = 0.25  # the most by which one gap between levels exceeds the one before
 DEPTHS = np.linspace(-14, 20, 20_001)  # of t = log(1/x² − 1), for the quadratures: from x = 1 − 4e-7 to 5e-5
 
 
-def _all_rings(oscillation: Oscillation, balance: Balance) -> tuple[list[Ring], int, float]:
+def _all_rings(oscillation: Oscillation) -> tuple[list[Ring], int, float]:
     """The rings from the equilibrium to the cycle; how many solve their equations; and the widest gap."""
     cycle, equilibrium, known = oscillation.cycle, oscillation.equilibrium, oscillation.outermost
+    balance = oscillation.balance
     enough = 2 * fourier.orders_above(fourier.harmonics(cycle.states / cycle.scale)[1:], CYCLE_TAIL)
-    points = len(known.y) if known else next((count for count in POINTS if count > enough), POINTS[-1])
-    outermost = Ring.through(equilibrium, cycle.states, 1j * cycle.omega, points)
+    points = next((count for count in POINTS if count > enough), POINTS[-1])
+    outermost = known or Ring.through(equilibrium, cycle.states, 1j * cycle.omega, points)
     is_ring = bool(known or close(balance, oscillation.rings[-1], outermost))
     rings, gap = refine(balance, [*oscillation.rings, outermost])
     if not is_ring:
@@ -53,15 +58,17 @@ def _area_lost(found: Motion, left: Array) -> float:
     return float(np.clip((1 - inner / outer) / (1 - found.x[-2] ** 2), 0.1, 10))
 
 
-def _levels(rings: Array, last: float, nu: float) -> Array:
-    """The table's η, from the cycle to `last`: two to each gap between the `rings`, given by their η.
+def _levels(rings: Array, last: float, nu: float, parts: int) -> Array:
+    """The table's η, from the cycle almost to `last`: `parts` to each gap between the `rings`.
 
-    The spacing changes only gradually, or the splines would ripple beside a corner.
+    `rings` holds their η. The spacing changes only gradually, or the splines would ripple beside a corner.
     """
-    middles, widths, levels = (rings[1:] + rings[:-1]) / 2, np.diff(rings) / 2, [0.0]
+    middles, widths, levels = (rings[1:] + rings[:-1]) / 2, np.diff(rings) / parts, [0.0]
+    if not (widths > 0).all():
+        raise ConvergenceError("the depth does not increase from each ring to the next")
     while levels[-1] < last:
         levels.append(levels[-1] + np.min(widths + GRADING * abs(middles - levels[-1]), initial=SPACING / nu))
-    return np.array(levels) * last / levels[-1]
+    return np.array(levels[:-1])
 
 
 def _accuracy(error: float, gap: float) -> str:
@@ -80,8 +87,8 @@ def _accuracy(error: float, gap: float) -> str:
 def construct(oscillation: Oscillation, tol: float | None) -> Built:
     """Solve the rings and their gradients, and change to the paper's coordinates by quadrature."""
     system, equilibrium, cycle = oscillation.system, oscillation.equilibrium, oscillation.cycle
-    balance = Balance(system, equilibrium)
-    rings, solved, gap = _all_rings(oscillation, balance)
+    balance = oscillation.balance
+    rings, solved, gap = _all_rings(oscillation)
     found = motion(balance, rings, solved)
 
     # With t = log(1/x² − 1): d log ψ/dt = growth(cycle)/growth, and ds/dt = −(1 − x²)·detuning/(2·growth).
@@ -91,7 +98,8 @@ def construct(oscillation: Oscillation, tol: float | None) -> Built:
     winding = cumulative_trapezoid(-expit(DEPTHS) * detuning / growth / 2, DEPTHS, initial=0)
     log_psi = DEPTHS + excess + np.log(_area_lost(found, equilibrium.left))
     marks = np.interp(-logit(np.append(found.x[-2:0:-1], DEEPEST) ** 2), DEPTHS, np.logaddexp(0, log_psi))
-    etas = _levels(np.append(0, marks[:-1]), marks[-1], found.rates[0].real / -kappa)
+    parts = LARGE_PARTS if system.n_states > LARGE else PARTS
+    etas = _levels(np.append(0, marks[:-1]), marks[-1], found.rates[0].real / -kappa, parts)
     t = np.interp(np.append(log_psi[0], etas[1:] + np.log(-np.expm1(-etas[1:]))), log_psi, DEPTHS)
     growth, detuning, log_psi, winding = (
         np.interp(t, DEPTHS, f) for f in (growth, detuning, log_psi, winding)
@@ -99,15 +107,18 @@ def construct(oscillation: Oscillation, tol: float | None) -> Built:
     x = np.append(1, np.sqrt(expit(-t[1:])))
     offset = np.angle(balance.first_harmonic(cycle.states - equilibrium.state))  # the φ of phase zero
 
-    c, at = np.tensordot(between(found.x)(x), found.harmonics, 1), layout(system.n_states, system.n_inputs)
-    twist = (detuning / growth)[:, None, None]  # x·ds/dx
-    steepness = (kappa * expit(log_psi) / expit(t) / growth)[:, None, None]  # x·dη/dx
-    x = x[:, None, None]
-    c[..., at["W"]] *= x * (1 / cycle.scale)
-    for phase, radial, unit in (at["Z"], at["G"], cycle.scale), (at["z"], at["g"], 1.0):
-        a, b = c[..., phase].copy(), c[..., radial]
-        c[..., phase] = (b - twist * a) * (unit / x)
-        c[..., radial] = a * (steepness * unit / x)
+    at = layout(system.n_states, system.n_inputs)
+    rows = found.harmonics * np.hstack(
+        [1 / cycle.scale, cycle.scale, cycle.scale, np.ones(2 * system.n_inputs)]
+    )
+    c = fourier.combine(between(found.x, rows[..., at["Z"]] * system.mass)(x), rows)
+    twists = detuning / growth  # x·ds/dx
+    slopes = kappa * expit(log_psi) / expit(t) / growth  # x·dη/dx
+    for level, size, twist, slope in zip(c, x, twists, slopes, strict=True):
+        level[:, at["W"]] *= size
+        for phase, radial in (at["Z"], at["G"]), (at["z"], at["g"]):
+            a, b = level[:, phase], level[:, radial]
+            level[:, phase], level[:, radial] = (b - twist * a) / size, a * (slope / size)
     table = Table(
         etas, offset + winding, c, fourier.tail(c[0, :, at["W"]] * system.mass), 0.0, approximate=True
     )

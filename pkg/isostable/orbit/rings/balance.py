@@ -1,4 +1,4 @@
-"""The equations of one ring, solved by Newton–GMRES, and their gradients.
+"""The equations of one ring, and their gradients.
 
     M·[Ω·y_φ + σ·(y − ȳ)] = f(x_e + y, u),        first harmonic of w_uᵀy = ρ.
 
@@ -6,9 +6,10 @@ The chapter on rings derives them. u is zero, unless a feedback is given.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -23,11 +24,10 @@ from isostable.orbit.equilibrium import Equilibrium
 from isostable.orbit.rings.preconditioners import Preconditioner, preconditioner
 from isostable.orbit.rings.ring import Ring, derivative
 
-NEWTON_STEPS, STALLS = 16, 2
-FORCING = 1e-2  # by how much GMRES reduces the residual in one Newton step
 GRADIENT_TOL = 1e-4  # far under the error of the rings themselves
 KRYLOV = 100  # vectors that GMRES keeps; it restarts twice
-CHORD = 0.2  # Jacobians are kept for as long as each step reduces the residual by this factor
+
+Matrices = tuple[Jacobians, Preconditioner]
 
 
 class Feedback(Protocol):
@@ -51,6 +51,7 @@ class Balance:
     equilibrium: Equilibrium
     feedback: Feedback | None = None
     slope: float | None = None
+    _known: WeakKeyDictionary[Ring, Matrices] = field(default_factory=WeakKeyDictionary)
 
     def first_harmonic(self, y: Array) -> complex:
         return complex(np.exp(-1j * fourier.phases(len(y))) @ (y @ self.equilibrium.left)) / len(y)
@@ -78,20 +79,20 @@ class Balance:
         at_rest = np.ravel(self.equilibrium.jacobian[rows, found.pattern.indices])
         return replace(found, values=found.values + ~found.values.any(axis=0) * at_rest / len(ring.y))
 
-    def linearised(self, ring: Ring) -> "Linearised":
-        jacobians, origin, mass = self.jacobians(ring), self.equilibrium.state, self.system.mass
+    def linearised(self, ring: Ring, near: Ring | None = None) -> "Linearised":
+        """At `ring`; or with the matrices of a `near` one on as many points, which are made only once."""
+        at = near if near is not None and len(near.y) == len(ring.y) else ring
+        origin, mass = self.equilibrium.state, self.system.mass
+        if at not in self._known:
+            jacobians = self.jacobians(at)
+            self._known[at] = jacobians, preconditioner(at, jacobians, mass, self.equilibrium.left)
+        jacobians, inverse = self._known[at]
         scale = sizes(jacobians, mass, origin, origin + ring.y, abs(ring.rate))
-        return Linearised(
-            self, ring, jacobians, preconditioner(ring, jacobians, mass, self.equilibrium.left), scale
-        )
+        return Linearised(self, ring, jacobians, inverse, scale)
 
-    def solve(self, ring: Ring, tol: float) -> tuple[Ring, Array] | None:
-        """The ring near this guess, to an RMS share `tol` of the variables' sizes; and those. Or None."""
-        try:
-            with np.errstate(all="ignore"):
-                return _newton(self.linearised(ring), tol)
-        except np.linalg.LinAlgError:
-            return None
+    def forget(self, ring: Ring) -> None:
+        """Free the matrices of `ring`."""
+        self._known.pop(ring, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,14 @@ class Linearised:
     def unpack(self, z: Array) -> tuple[Array, complex]:
         return z[:-2].reshape(self.ring.y.shape) * self.scale, complex(*(z[-2:] * self.units))
 
+    def moved(self, ring: Ring, z: Array) -> Ring:
+        dy, rate = self.unpack(z)
+        return Ring(ring.radius, ring.y + dy, ring.rate + rate)
+
+    def defect(self, ring: Ring) -> Array:
+        """The preconditioner's answer to the residual of `ring`."""
+        return self.correction(*self.balance.residual(ring))
+
     def correction(self, field: Array, condition: complex) -> Array:
         """The preconditioner's answer to a residual."""
         dy, rate = self.inverse.solve(field, condition)
@@ -169,46 +178,15 @@ class Linearised:
         for row, unit in zip((-2, -1), self.units, strict=True):
             wanted = np.zeros(ring.y.size + 2)
             wanted[row] = 1
-            z, converged = _gmres(apply, wanted, GRADIENT_TOL)
+            z, converged = krylov(apply, wanted, GRADIENT_TOL)
             if not converged:
                 raise ConvergenceError("the transposed equations of a ring could not be solved")
             found.append(points * unit * multipliers(z)[0])
         return np.array(found)
 
 
-def _gmres(apply: Callable[[Array], Array], b: Array, tol: float) -> tuple[Array, bool]:
+def krylov(apply: Callable[[Array], Array], b: Array, tol: float) -> tuple[Array, bool]:
+    """GMRES: the z with ``apply(z) = b``, and whether it was found."""
     operator = LinearOperator((len(b), len(b)), apply, dtype=float)
     z, failed = gmres(operator, b, rtol=tol, restart=KRYLOV, maxiter=3)
     return z, not failed
-
-
-def _newton(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
-    """Steps are shortened until the residual falls, which carries them over the corners of a limiter."""
-    balance, ring = linear.balance, linear.ring
-    noise = np.finfo(float).eps * np.max(1 + abs(balance.equilibrium.state) / linear.scale)
-    tol = max(tol, 100 * noise * linear.units[1] / linear.units[0])
-    defect, stalls = linear.correction(*balance.residual(ring)), 0
-    for _ in range(NEWTON_STEPS):
-        if not np.isfinite(defect).all():
-            return None
-        step = -_gmres(linear.apply, defect, FORCING)[0]
-        size, (dy, rate) = max(np.sqrt(np.mean(step**2)), *abs(step[-2:])), linear.unpack(step)
-        if abs(step).max() > 1:  # a variable that stood still has begun to move, and is sized by this step
-            linear = replace(linear, scale=np.maximum(linear.scale, abs(dy).max(axis=0)))
-            defect = linear.correction(*balance.residual(ring))
-        for length in 0.5 ** np.arange(7):
-            trial = Ring(ring.radius, ring.y + length * dy, ring.rate + length * rate)
-            following = linear.correction(*balance.residual(trial))
-            ratio = np.linalg.norm(following) / np.linalg.norm(defect)
-            if ratio < 1 - length / 10 or size < tol:
-                break
-        else:  # at a corner, or with an old Jacobian: the shortest step is taken, and may free it
-            if (stalls := stalls + 1) > STALLS:
-                return None
-        ring, defect = trial, following
-        if size < tol or (length == 1 and size * max(ratio, FORCING) < tol):
-            return replace(ring, radius=balance.first_harmonic(ring.y).real), linear.scale
-        if ratio > CHORD:
-            linear = replace(linear, ring=ring, jacobians=balance.jacobians(ring))
-            defect = linear.correction(*balance.residual(ring))
-    return None

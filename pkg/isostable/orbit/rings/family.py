@@ -10,6 +10,7 @@ from isostable.numerics import fourier
 from isostable.numerics.progress import progress_bar
 from isostable.orbit.rings.balance import Balance
 from isostable.orbit.rings.ring import POINTS, Ring, predict
+from isostable.orbit.rings.solving import solve
 from isostable.orbit.settling import can_simulate
 from isostable.orbit.smoothness import switch
 
@@ -20,16 +21,22 @@ ARRIVAL = 0.15  # how near in log ρ the zero of σ must be expected, to aim str
 UNKNOWNS = 120_000  # on the cycle, and half as many on other rings, which bounds the time for a large system
 CYCLE_TAIL = 1e-7  # of the cycle's harmonics; with a limiter's corners it leaves about 1e-5 of the period
 ROUGHEST = 0.02  # a ring with a larger tail on the most points allowed is no solution
-INTERPOLATION = 0.005  # of the largest σ: the error allowed between rings
+INTERPOLATION = 0.005  # the error allowed between rings, over the largest ρσ, which an input must beat
 WIDEST_GAP = 0.25  # between rings, in cycle amplitudes
 UNEVEN = 4  # the most by which a gap exceeds the next, since the responses change fastest just at a corner
-MOST_RINGS, MOST_VARIABLE_RINGS = 28, 30_000  # the second bounds rings × variables, down to half the first
+MOST_RINGS = 28
+# A gap is not halved below this much for each variable, up to the second figure. That bounds the time for a
+# large system, and moves the predicted limits of the bundled grids by no more than their other errors.
+GAP_PER_VARIABLE, COARSEST_GAP = 6e-5, 0.15
 
 
-def resolved(balance: Balance, guess: Ring, tail: float | None = None) -> Ring | None:
+def resolved(
+    balance: Balance, guess: Ring, tail: float | None = None, near: Ring | None = None
+) -> Ring | None:
     """The ring near `guess`, on enough points for its last harmonics to be under `tail`, if that is allowed.
 
-    By default they are small enough to leave σ right to about a hundredth of α.
+    By default they are small enough to leave σ right to about a hundredth of α. A solved ring that is
+    `near` lends its matrices.
     """
     system, origin, pole = balance.system, balance.equilibrium.state, balance.equilibrium.unstable_eigenvalue
     unknowns = UNKNOWNS if tail == CYCLE_TAIL else UNKNOWNS // 2
@@ -37,12 +44,12 @@ def resolved(balance: Balance, guess: Ring, tail: float | None = None) -> Ring |
     most = max(POINTS[1], unknowns // system.n_states)
     found = 0.0
     for points in [count for count in POINTS if len(guess.y) <= count <= max(most, len(guess.y))]:
-        if (solved := balance.solve(guess.resampled(points), max(tail, found / 100))) is None:
+        if (solved := solve(balance, guess.resampled(points), max(tail, found / 100), near)) is None:
             return None
         guess, scale = solved
         frame, loop = Frame(system, origin, scale, abs(pole), False), guess.y / scale
         found = fourier.tail(fourier.harmonics(system.mass * loop))
-        # Newton's method is blind to a jump in f, so a ring that meets one would have wrong gradients.
+        # Derivatives are blind to a jump in f, so a ring that meets one would have wrong gradients.
         if not guess.rate.imag > 0 or (can_simulate(system) and points > POINTS[0] and switch(frame, loop)):
             return None
         if found < tail:
@@ -58,8 +65,10 @@ def _slope(a: Ring, b: Ring) -> float:
 def close(balance: Balance, inner: Ring, guess: Ring, tail: float | None = None) -> Ring | None:
     """The ring with σ = 0 near `guess`, outside the growing ring `inner`."""
     guess = replace(guess, rate=1j * guess.rate.imag)
-    ring = resolved(replace(balance, slope=_slope(inner, guess)), guess, tail)
-    return ring if ring is not None and ring.radius > inner.radius else None
+    ring = resolved(replace(balance, slope=_slope(inner, guess)), guess, tail, inner)
+    if ring is None or not ring.radius > inner.radius:
+        return None
+    return replace(ring, rate=1j * ring.rate.imag)
 
 
 def grow(balance: Balance, radius: float) -> tuple[list[Ring], Ring | None]:
@@ -71,7 +80,8 @@ def grow(balance: Balance, radius: float) -> tuple[list[Ring], Ring | None]:
     guess = Ring.linear(balance.equilibrium, radius * np.exp(-2 * WIDEST))
     with progress_bar("Following the oscillation outward", unit="ring") as bar:
         for _ in range(ATTEMPTS):
-            ring, last = resolved(balance, guess), rings[-1]
+            last = rings[-1]
+            ring = resolved(balance, guess, near=last if rings[1:] else None)
             bar.update()
             if len(rings) == 1 and not (ring and ring.growth > FIRST_GROWTH * last.growth):
                 guess = Ring.linear(balance.equilibrium, guess.radius / 2)
@@ -101,17 +111,16 @@ def inside(rings: list[Ring], cycle: Ring) -> list[Ring]:
     return rings[:1] + [r for r in rings[1:] if r.radius < 0.999 * cycle.radius and r.growth > least]
 
 
-def _urgency(rings: list[Ring]) -> np.ndarray:
+def _urgency(rings: list[Ring], finest: float) -> np.ndarray:
     """For each gap, how many times too wide it is. σ bends at both ends of the gap that holds a corner."""
     x, growth = np.array([(ring.radius / rings[-1].radius, ring.growth) for ring in rings]).T
     bends = abs(np.diff(np.diff(growth) / np.diff(x**2))) if len(rings) > 2 else np.zeros(1)
     bend = np.minimum(np.append(bends[0], bends), np.append(bends, bends[-1]))[: len(x) - 1]
-    error = bend * np.diff(x**2) / 4 / growth.max()
+    error = x[1:] * bend * np.diff(x**2) / 4 / (x * growth).max()
     gaps = np.diff(x)
     beside = np.minimum(np.append(gaps[1:], 1), np.append(1, gaps[:-1]))
-    return np.maximum(error / INTERPOLATION, gaps / np.minimum(WIDEST_GAP, UNEVEN * beside)) * (
-        gaps > NARROWEST
-    )
+    urgency = np.maximum(error / INTERPOLATION, gaps / np.minimum(WIDEST_GAP, UNEVEN * beside))
+    return urgency * (gaps > finest)
 
 
 def refine(balance: Balance, rings: list[Ring]) -> tuple[list[Ring], float]:
@@ -120,15 +129,17 @@ def refine(balance: Balance, rings: list[Ring]) -> tuple[list[Ring], float]:
     Returns the rings, and the widest gap in which none could be solved, in cycle amplitudes.
     """
     rings, stuck = list(rings), dict[Ring, float]()
-    most = np.clip(MOST_VARIABLE_RINGS // balance.system.n_states, MOST_RINGS // 2, MOST_RINGS)
+    finest = float(np.clip(GAP_PER_VARIABLE * balance.system.n_states, NARROWEST, COARSEST_GAP))
     with progress_bar("Filling in the rings", unit="ring") as bar:
-        for _ in range(most - min(len(rings), most // 2)):
-            urgency = _urgency(rings) * [ring not in stuck for ring in rings[:-1]]
+        for _ in range(MOST_RINGS - min(len(rings), MOST_RINGS // 2)):
+            urgency = _urgency(rings, finest) * [ring not in stuck for ring in rings[:-1]]
             if urgency.max() <= 1:
                 break
             k = int(urgency.argmax())
             a, b = rings[k : k + 2]
-            ring = resolved(balance, predict(a, b, (a.radius + b.radius) / 2).resampled(len(a.y)))
+            points = max(len(a.y), min(len(b.y), POINTS[1]))  # the fewest would seldom be enough
+            guess = predict(a, b, (a.radius + b.radius) / 2).resampled(points)
+            ring = resolved(balance, guess, near=a if k and len(a.y) == points else b)
             bar.update()
             if ring is None:
                 stuck[a] = (b.radius - a.radius) / rings[-1].radius

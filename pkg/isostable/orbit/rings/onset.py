@@ -46,10 +46,9 @@ def onset(system: System, equilibrium: Equilibrium) -> tuple[float, Array]:
 
     with np.errstate(all="ignore"):
         coarse = 10.0 ** np.arange(-20, 21)
-        anywhere = bool(
-            scan(coarse, False)[0].all()
-        )  # a rate limit on a fast state does not show in the pair
-        linear = scan(coarse, anywhere)[0]
+        linear = scan(coarse, False)[0]
+        if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
+            linear = scan(coarse, True)[0]
         if linear.all():
             raise AssumptionError(
                 f"There is no attracting cycle: the unstable pair ({listed([pole])}) grows without bound, as "

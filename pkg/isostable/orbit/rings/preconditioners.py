@@ -31,7 +31,7 @@ class ByHarmonics:
         blocks = sparse.diags_array(np.outer(rates, mass).ravel()) - sparse.block_diag([mean] * len(orders))
         column, row = np.zeros((2, len(orders), n), dtype=complex)  # they border the first harmonic
         column[1], row[1] = mass * ring.harmonics[1] / 2, left
-        self._factors = _bordered(blocks, column.reshape(-1, 1), row.reshape(1, -1))
+        self._factors = _bordered(blocks, column.reshape(-1, 1), row.reshape(1, -1), rough=True)
 
     def solve(self, field: Array, extra: complex, adjoint: bool = False) -> tuple[Array, complex]:
         weight = 2 * len(field) if adjoint else 1  # of the first harmonic in a sum over the points
@@ -59,9 +59,9 @@ class ByDifferences:
         return solved[:-2].reshape(field.shape), complex(*solved[-2:])
 
 
-def _bordered(blocks: sparse.sparray, columns: Array, rows: Array) -> Factors:
+def _bordered(blocks: sparse.sparray, columns: Array, rows: Array, rough: bool = False) -> Factors:
     border = sparse.coo_array(columns), sparse.coo_array(rows)
-    return Factors(sparse.block_array([[blocks, border[0]], [border[1], None]]), last=len(rows))
+    return Factors(sparse.block_array([[blocks, border[0]], [border[1], None]]), len(rows), rough)
 
 
 def preconditioner(ring: Ring, jacobians: Jacobians, mass: Array, left: Array) -> Preconditioner:

@@ -1,6 +1,7 @@
 """One ring, and the guesses that are made from rings."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -57,5 +58,14 @@ def predict(a: Ring, b: Ring, radius: float) -> Ring:
 
 def derivative(y: Array) -> Array:
     """``∂y/∂φ`` of samples at an odd number of equal phases."""
+    return _differences(len(y)) @ y if len(y) <= fourier.BY_MATRIX else _by_fft(y)
+
+
+@cache
+def _differences(points: int) -> Array:
+    return _by_fft(np.eye(points))
+
+
+def _by_fft(y: Array) -> Array:
     c = np.fft.rfft(y, axis=0)
     return np.fft.irfft(1j * np.arange(len(c))[:, None] * c, len(y), axis=0)

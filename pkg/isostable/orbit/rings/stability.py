@@ -26,15 +26,17 @@ def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, floa
     """
     mass = balance.system.mass
     steps, states = int(np.clip(WORK // len(mass), *STEPS)) | 1, np.flatnonzero(mass)
-    jacobians, h = balance.jacobians(ring.resampled(steps)), 2 * np.pi / ring.rate.imag / steps
+    h, is_own = 2 * np.pi / ring.rate.imag / steps, steps == len(ring.y)
+    jacobians = balance.linearised(ring).jacobians if is_own else balance.jacobians(ring.resampled(steps))
     shifted = sparse.diags_array(POLE * mass)
-    factors = [Factors(h * jacobians.matrix(values) - shifted) for values in jacobians.values]
+    # SuperLU solves faster with the adjoint of what it has factored.
+    factors = [Factors((h * jacobians.matrix(values) - shifted).conj().T) for values in jacobians.values]
 
     def turn(columns: Array) -> Array:
         x = np.zeros((len(mass), *columns.shape[1:]))
         x[states] = (columns.T * scale[states]).T
         for factor in factors:
-            x = ((2 * RESIDUE * factor.solve(x.astype(complex))).real.T * mass).T
+            x = ((2 * RESIDUE * factor.solve(x.astype(complex), adjoint=True)).real.T * mass).T
         return (x[states].T / scale[states]).T
 
     along = (fourier.evaluate(ring.harmonics, -np.pi / steps, 1) / scale)[states]  # each step is centred
