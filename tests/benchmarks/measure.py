@@ -78,13 +78,14 @@ def show(title, table):
         print(f"  {name:<26}{seconds:9.3f} s{memory:7.2f} GB")
 
 
-def fresh(module, function, *args):
+def fresh(module, function, *args, one_core=False):
     """Run a function in a new process with no compilation cache: its result, seconds and peak GB."""
     code = (
         f"import json, re, sys; from {module} import {function} as f; result = f(*json.loads(sys.argv[1])); "
         "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]; "
         "print(json.dumps([result, int(peak) * 1024e-9]))"
     )
+    code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); " * one_core + code
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("JAX_", "EQX_"))}
     command = [sys.executable, "-c", code, json.dumps(args)]
     seconds, out = timed(

@@ -12,6 +12,7 @@ from isostable.power.andes.loading import open_case
 from power.andes import oracle
 from power.andes.tied import tied_copies
 
+HERE = "benchmarks.test_andes"
 PAIRS = {
     "ieee14/ieee14.dyr": "ieee14.raw",
     "ieee14/ieee14_ieeevc.dyr": "ieee14_ieeevc.raw",
@@ -47,10 +48,11 @@ def test_a_recipe_agrees_with_andes_and_is_quenched_there(name):
 
 
 def reduction(copies):
-    """The number of variables, and the seconds of a first and of a second `reduce`."""
+    """The number of variables, and the seconds of a first `reduce` and of a later one."""
     ss = tied_copies(copies) if copies > 1 else open_case("wecc")[0]
     system = iso.power.from_andes(ss, inputs=["EXST1.EXST1_9.vref"])
-    return system.n_states, seconds(iso.reduce, system)[0], seconds(iso.reduce, system)[0]
+    cold, *warm = (seconds(iso.reduce, system)[0] for _ in range(2 if copies > 1 else 6))
+    return system.n_states, cold, np.median(warm)
 
 
 def simulation():
@@ -64,11 +66,12 @@ def simulation():
 
 
 def test_the_cost_of_large_grids():
-    (n, cold, warm), _, memory = fresh("benchmarks.test_andes", "reduction", 1)
-    andes = simulation()
+    """Each runs on one core, which is all that ANDES can use."""
+    (n, cold, warm), _, memory = fresh(HERE, "reduction", 1, one_core=True)
+    andes = fresh(HERE, "simulation", one_core=True)[0]
     print(f"\nwecc, {n} variables: reduce {cold:.1f} s, then {warm:.1f} s, in {memory:.2f} GB")
     print(f"  ANDES's 80 s: {andes:.1f} s; ratio {warm / andes:.3f}")
-    (many, big_cold, big_warm), _, big_memory = fresh("benchmarks.test_andes", "reduction", 5)
+    (many, big_cold, big_warm), _, big_memory = fresh(HERE, "reduction", 5, one_core=True)
     print(f"five copies, {many} variables: {big_cold:.1f} s, then {big_warm:.1f} s, in {big_memory:.2f} GB")
     assert memory < 2 and many >= 10_000 and big_warm < 10 * warm and big_memory < 4
     assert warm < andes / 10
