@@ -142,11 +142,15 @@ class Surface:
             slope = self.spline(self.shift_coefficients, eta, 1)[..., None, None]
             inside = self.spline(self.coefficients, eta, 1) + (orders * slope + self.nu * self.growth) * c
             beyond = np.maximum(eta, self.knots[-1])[..., None, None]
-            in_time = (orders * self.omega + self.alpha * self.growth) * c
-            in_time += self.beta * (self.quadrature * cos - table * sin)
-            core = (in_time / -self.kappa + self.logarithmic * np.exp(-beyond) * c) / -np.expm1(-beyond)
-            c = np.where(beyond > self.knots[-1], core, inside)
-        return c * rotation[..., None] * size[..., None, :]
+            if (is_core := beyond > self.knots[-1]).any():
+                in_time = (orders * self.omega + self.alpha * self.growth) * c
+                in_time += self.beta * (self.quadrature * cos - table * sin)
+                core = (in_time / -self.kappa + self.logarithmic * np.exp(-beyond) * c) / -np.expm1(-beyond)
+                inside = np.where(is_core, core, inside)
+            c = inside
+        c *= rotation[..., None]
+        c *= size[..., None, :]
+        return c
 
     def __call__(self, theta: ArrayLike, eta: ArrayLike, d_theta: int = 0, d_eta: int = 0) -> Array:
         """The columns, or a partial derivative of them, shape (..., columns). The arguments broadcast."""

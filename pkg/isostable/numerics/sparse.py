@@ -99,7 +99,7 @@ class Factors:
 
     Rows and columns are evened out first, so that their units do not matter. The `last` rows are kept from
     being pivots until the end, because a full row that is used early fills the factors. With `rough`,
-    sparsity counts for more than the size of a pivot, which is enough for a preconditioner.
+    sparsity counts for more than the size of a pivot, which may cost two digits.
     """
 
     def __init__(self, matrix: sparse.sparray | Array, last: int = 0, rough: bool = False) -> None:

@@ -43,7 +43,7 @@ def between(x: Array, values: Array | None = None) -> CubicHermiteSpline:
     would make its neighbours overshoot, and a response could dip to nothing where no ring says so.
     """
     identity, gaps = np.eye(len(x)), np.diff(x)
-    slopes = np.gradient(identity, x, axis=0, edge_order=2 if len(x) > 2 else 1)
+    slopes = np.array(np.gradient(identity, x, axis=0, edge_order=2 if len(x) > 2 else 1))
     if values is not None:
         steps = np.linalg.norm(np.diff(values.reshape(len(x), -1), axis=0), axis=1) + np.finfo(float).tiny
         secants = np.diff(identity, axis=0) / gaps[:, None]

@@ -41,8 +41,7 @@ def resolved(
     system, origin, pole = balance.system, balance.equilibrium.state, balance.equilibrium.unstable_eigenvalue
     unknowns = UNKNOWNS if tail == CYCLE_TAIL else UNKNOWNS // 2
     tail = tail or float(np.clip(0.03 * pole.real / pole.imag, CYCLE_TAIL, 1e-3))
-    most = max(POINTS[1], unknowns // system.n_states)
-    found = 0.0
+    most, found = max(POINTS[1], unknowns // system.n_states), 0.0
     for points in [count for count in POINTS if len(guess.y) <= count <= max(most, len(guess.y))]:
         if (solved := solve(balance, guess.resampled(points), max(tail, found / 100), near)) is None:
             return None
