@@ -30,7 +30,8 @@ def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, floa
     jacobians = balance.linearised(ring).jacobians if is_own else balance.jacobians(ring.resampled(steps))
     shifted = sparse.diags_array(POLE * mass)
     # SuperLU solves faster with the adjoint of what it has factored.
-    factors = [Factors((h * jacobians.matrix(values) - shifted).conj().T, rough=True) for values in jacobians.values]
+    matrices = (h * jacobians.matrix(values) - shifted for values in jacobians.values)
+    factors = [Factors(matrix.conj().T, rough=True) for matrix in matrices]
 
     def turn(columns: Array) -> Array:
         x = np.zeros((len(mass), *columns.shape[1:]))
