@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from isostable.dynamics.system import LARGE
 from isostable.numerics.anderson import anderson
 from isostable.numerics.compiling import Array
 from isostable.orbit.rings.balance import Balance, Linearised, krylov
 from isostable.orbit.rings.ring import Ring
 
 ROUNDS, STEPS = 3, 30  # of the acceleration. A ring takes about ten steps, and a new round a new Jacobian.
+SPARE = 30  # where steps are cheap they aim this far beyond the tolerance, which keeps σ smooth in ρ
 PEAK = 3  # the largest error in y over its RMS, at the least
 GROWTH_WEIGHT = 30  # σ is measured in |λ_u|, but must be right to a small share of α
 NEWTON_STEPS, STALLS = 16, 2
@@ -33,13 +35,14 @@ def solve(balance: Balance, guess: Ring, tol: float, near: Ring | None) -> tuple
 def _accelerated(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
     """Each step costs one evaluation of f on the ring, and no derivative of it."""
     weights = np.append(np.full(linear.ring.y.size, 1 / PEAK), [GROWTH_WEIGHT, 1])
+    aim = tol if linear.balance.system.n_states > LARGE else tol / SPARE
     for rounds_left in reversed(range(ROUNDS)):
         start = linear.ring
 
         def step(z: Array, linear: Linearised = linear) -> Array:
             return -weights * linear.defect(linear.moved(linear.ring, z / weights))
 
-        z, size = anderson(step, 0 * weights, tol, STEPS)
+        z, size = anderson(step, 0 * weights, aim, STEPS)
         ring = linear.moved(start, z / weights)
         if size <= tol:  # a variable that stood still may have begun to move
             return ring, np.maximum(linear.scale, abs(ring.y - start.y).max(axis=0))
