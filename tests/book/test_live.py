@@ -278,6 +278,15 @@ def test_push_acts_while_a_key_the_mouse_or_a_finger_is_down(play, grid):
     assert page.get_by_label("Law on").is_checked()
 
 
+def test_a_figure_follows_the_theme_before_it_is_painted(play, planar):
+    figure = play(planar, "law")
+    figure.page.evaluate("document.body.style.paddingTop = '3000px'")
+    figure.frames(3)
+    figure.page.emulate_media(color_scheme="dark")
+    figure.frames(3)
+    assert figure.stage("stage.dirty") == "back" and "iso-live-dark" in figure.root.get_attribute("class")
+
+
 def test_motion_stops_off_screen_on_pause_and_for_those_who_ask(play, planar):
     figure = play(planar, "law", {"reduced_motion": "no-preference", "has_touch": True})
     page = figure.page

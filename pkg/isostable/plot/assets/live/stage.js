@@ -50,7 +50,10 @@ export class Stage {
 
     const stopped = new AbortController();
     const calm = matchMedia("(prefers-reduced-motion: reduce)");
-    const repaint = () => this.repaint("back");
+    const repaint = () => {
+      this.#followTheme(); // at once, since the first picture may wait for a long run
+      this.repaint("back");
+    };
     calm.addEventListener("change", () => calm.matches && this.play(false), stopped);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaint, stopped);
     const [resized, themed] = [new ResizeObserver(repaint), new MutationObserver(repaint)];
@@ -187,10 +190,14 @@ export class Stage {
   }
 
   // Every host themes itself in its own way, but all have light text on a dark page.
-  #readColours() {
-    const style = getComputedStyle(this.root);
-    const [, green] = style.color.match(/[\d.]+/g);
+  #followTheme() {
+    const [, green] = getComputedStyle(this.root).color.match(/[\d.]+/g) ?? [];
     this.root.classList.toggle("iso-live-dark", green > 127);
+  }
+
+  #readColours() {
+    this.#followTheme();
+    const style = getComputedStyle(this.root);
     this.colours = Object.fromEntries(
       COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
     );
