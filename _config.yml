@@ -35,6 +35,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     default_role: literal
-    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_custom_sections: [[Attributes, params_style], Returns]
+    napoleon_attr_annotations: false
     napoleon_use_param: false
     napoleon_use_rtype: false

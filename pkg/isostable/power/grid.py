@@ -82,14 +82,14 @@ class Grid:
 
     @cached_property
     def reference(self) -> Generator:
-        """The machine from which angles are measured: by default the slack bus's, or else the first."""
+        """The machine from which angles are measured; by default the slack bus's, or else the first."""
         sources = [row for row in self.generators.values() if row.admittance()]
         bus = self.settings.slack if self.settings.reference is None else self.settings.reference
         return next((row for row in sources if row.bus == bus), sources[0])
 
     @cached_property
     def slack(self) -> Generator:
-        """The unit that balances the active power: the lowest-numbered one at the slack bus."""
+        """The unit that balances the active power, the lowest-numbered one at the slack bus."""
         return self.generators[min(site for site in self.generators if site[0] == self.settings.slack)]
 
     @cached_property

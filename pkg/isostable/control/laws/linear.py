@@ -87,7 +87,7 @@ class LinearLaw(Law):
 
     @property
     def poles(self) -> Array:
-        """The pair's eigenvalues under the unsaturated law: ``−γ ± i√(β² − (α + γ)²)`` for one input."""
+        """The pair's eigenvalues under the unsaturated law, ``−γ ± i√(β² − (α + γ)²)`` for one input."""
         pole, b, k = self.model.equilibrium.unstable_eigenvalue, self.coupling, self._modal_gain
         rotation = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])
         return np.linalg.eigvals(rotation - np.stack([b.real, b.imag]) @ np.stack([k.real, -k.imag], axis=1))

@@ -86,7 +86,7 @@ class Run:
 
     @property
     def final_rms(self) -> float:
-        """The RMS rate of `plant.phase_state` over `window`: on a grid, the controlled PLL's frequency."""
+        """The RMS rate of `plant.phase_state` over `window`; on a grid, the controlled PLL's frequency."""
         return self.rms(self.rate[:, self.plant.phase_state])
 
     @property
