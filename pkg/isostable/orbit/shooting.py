@@ -101,9 +101,10 @@ def _newton(frame: Frame, y: Array, period: float, count: int) -> Orbit | None:
         except np.linalg.LinAlgError:
             return None
         size, gap = abs(step).max(), abs(y - nodes[-1]).max()
-        if not size < min(0.5, 2 * previous) or np.ptp(nodes, axis=0).max() < 1e-3:
+        if not size < min(0.5, max(2 * previous, 1e-7)) or np.ptp(nodes, axis=0).max() < 1e-3:
             return None  # diverging, or collapsing onto an equilibrium
-        if size < 1e-8 or (size < 1e-5 and gap < 1e-11 + 100 * frame.noise):
+        # A first guess must close outright, or the monodromy would keep its error.
+        if (size < 1e-8 and previous < np.inf) or (size < 1e-5 and gap < 1e-11 + 100 * frame.noise):
             shift = step[:-1]
             for j, matrix in enumerate(transitions):  # the last correction needs no new integration
                 nodes[j] += shift + velocity[j] * step[-1] * j / count
