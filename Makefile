@@ -18,7 +18,7 @@ book: $(READY)
 
 test: lint book
 	EQX_ON_ERROR=nan $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env notebooks
-	$(PYTEST) --dist loadfile --ignore tests/benchmarks tests
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --ignore tests/benchmarks tests
 
 # The quick check, for use between commits. tests/quick.txt chooses its tests.
 check: lint

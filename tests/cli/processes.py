@@ -26,6 +26,11 @@ def command(*arguments, cache="off", variables=(), **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], env=variables, encoding="utf-8", **options)
 
 
+def in_the_foreground():
+    """A shell's background job ignores Ctrl-C, and so would its children. Call this in the child."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def after(seconds):
     """A moment in the process's own processor time, which other work on the machine does not shift."""
     return lambda process: sum(process.cpu_times()[:2]) >= seconds
@@ -44,6 +49,7 @@ def interrupted(arguments, moment, cache="off", group=True):
         stderr=subprocess.PIPE,
         encoding="utf-8",
         start_new_session=True,
+        preexec_fn=in_the_foreground,
     ) as process:
         try:
             deadline = time.monotonic() + PATIENCE

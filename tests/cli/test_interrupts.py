@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from cli.processes import after, ended_cleanly, environment, interrupted
+from cli.processes import after, ended_cleanly, environment, in_the_foreground, interrupted
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX signals")
 WRITING = """
@@ -41,7 +41,12 @@ def test_a_sweep_whose_workers_are_starting():
 def test_a_file_that_is_being_written_keeps_its_old_content(tmp_path):
     (tmp_path / "table.csv").write_text("old")
     done = subprocess.run(
-        [sys.executable, "-c", WRITING], cwd=tmp_path, env=environment(), capture_output=True, text=True
+        [sys.executable, "-c", WRITING],
+        cwd=tmp_path,
+        env=environment(),
+        capture_output=True,
+        text=True,
+        preexec_fn=in_the_foreground,
     )
     assert ended_cleanly(done.returncode, done.stderr)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"table.csv": "old"}

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal as lti
 
 from isostable.errors import ConvergenceError
 from isostable.numerics.compiling import Array
@@ -209,6 +208,8 @@ def attach(ss: andes.System, law: Stabiliser, *, input: str | None = None, signa
     -------
     An object whose lists ``times`` and ``inputs`` record what the stabiliser did.
     """
+    from scipy.signal import tf2ss  # slow to import, and nothing else needs it
+
     if not hasattr(law, "transfer_function"):
         raise TypeError("attach takes a stabiliser on one signal: the law of quench(system, signal=...).")
     point, name = set_points.find(ss, input or law.input), signal or law.signal
@@ -221,7 +222,7 @@ def attach(ss: andes.System, law: Stabiliser, *, input: str | None = None, signa
             place.append(ss.dae.xy_name.index(name))
         return ss.dae.xy[place]
 
-    hook = Hook([point], Controller(lti.tf2ss(*law.transfer_function), np.max(law.limit)), observe)
+    hook = Hook([point], Controller(tf2ss(*law.transfer_function), np.max(law.limit)), observe)
     earlier = ss.TDS.callpert
 
     def both(t: float, ss: andes.System) -> None:
