@@ -19,9 +19,9 @@ from isostable.numerics.progress import working
 from isostable.numerics.sparse import Jacobians, Sparsity
 from isostable.numerics.text import printable
 
-# Every batch is cut into pieces of one size, so each kernel compiles once. A call costs more than its padding
-# for a small system, and less for one of over LARGE variables.
-BATCH, LARGE_BATCH, LARGE = 64, 32, 500
+LARGE = 500  # with more variables, arithmetic costs more than the calls that do it, so none is done to spare
+# Every batch is cut into pieces of one size, so each kernel compiles once. The last piece is padded.
+BATCH, LARGE_BATCH = 64, 32
 STIFF_SPAN = 1e6  # a run that is longer than this many of the fastest time constants needs implicit steps
 MARK_SPAN = 20  # time constants between the marks that keep each call of the integrator short
 MAX_MARKS = 20_000

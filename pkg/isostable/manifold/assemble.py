@@ -94,15 +94,15 @@ def _extended(surface: Surface, width: float, weights: Array, keep: int | None =
 
 
 def _with_margin(
-    frame: Frame, equilibrium: Equilibrium, surface: Surface, inside: float
+    frame: Frame, equilibrium: Equilibrium, surface: Surface, inside: float | None
 ) -> tuple[Surface, float]:
     """Continue outside the cycle, by the polynomial with the least residual, as far as that stays small.
 
-    Small is relative to the residual `inside`, which for the rings is not small itself.
+    An approximate surface gives its residual `inside`, and small is then relative to that.
     """
     for width in MARGIN / 2.0 ** np.arange(HALVINGS):
         trials = []
-        for degree, reach in ROUGH_EXTRAPOLATIONS if inside else EXTRAPOLATIONS:
+        for degree, reach in EXTRAPOLATIONS if inside is None else ROUGH_EXTRAPOLATIONS:
             weights = _extrapolation(surface, width, degree, min(reach * width, surface.knots[-1]))
             edge = residuals(
                 frame, equilibrium, _extended(surface, width, weights, DEGREE + 1), np.array([-width])
@@ -110,7 +110,7 @@ def _with_margin(
             worst = np.max([edge[name] for name in ("invariance", "transport", "adjoint")])
             trials.append((np.nan_to_num(worst, nan=np.inf), weights))
         residual, weights = min(trials, key=lambda trial: trial[0])
-        if residual < MARGIN_RESIDUAL + 2 * inside:
+        if residual < MARGIN_RESIDUAL + 2 * (inside or 0.0):
             break
     return _extended(surface, width, weights), float(residual)
 
@@ -167,7 +167,7 @@ def assemble(
     worst = {name: float(np.nan_to_num(values.max(), nan=np.inf)) for name, values in checks.items()}
     winding = 1 + abs(surface.shift(between, 1)).max() + surface.nu
     fit_error = max(worst["invariance"], worst["transport"], worst["adjoint"], table.truncation)
-    surface, margin = _with_margin(frame, equilibrium, surface, fit_error if table.approximate else 0.0)
+    surface, margin = _with_margin(frame, equilibrium, surface, fit_error if table.approximate else None)
     surface.coefficients[..., n : 3 * n] *= np.tile(frame.system.mass, 2)
     report = Report(
         invariance=worst["invariance"],

@@ -19,6 +19,14 @@ REPELLING = 1.01  # a multiplier that is clearly not the neutral one
 NUDGE = 1e-5  # for differences of the flow: far above the integrator's error, and far below the cycle's size
 CORNERED_NODES = 1215  # of an orbit with corners, whose harmonics decay slowly
 BLOCK = 16_000  # most tangent entries integrated together, so that they stay in the processor's cache
+# Sizes of Newton's steps are in the frame's units, in which the cycle's swing is about one.
+ITERATIONS = 12  # it converges in four or five, if at all
+LONGEST_STEP = 0.5  # a longer one leaves the cycle's neighbourhood
+JITTER = 1e-7  # a step this small is mostly the integrator's error, so it may exceed the one before
+CONVERGED = 1e-8  # the error that such a step leaves is its square
+NEARLY_CONVERGED = 1e-5  # enough if the loop closes, since a multiplier near one magnifies rounding
+CLOSED = 1e-11  # ten times the integrator's tolerance
+STILL = 1e-3  # a loop with a smaller swing has collapsed onto an equilibrium
 
 
 def variational(rhs: Partial, rows: Traced) -> Traced:
@@ -89,7 +97,7 @@ def sweep(
 def _newton(frame: Frame, y: Array, period: float, count: int) -> Orbit | None:
     """Solve ``Φ_T(y) = y``, with each correction at right angles to the flow as the phase condition."""
     previous = np.inf
-    for _ in range(12):
+    for _ in range(ITERATIONS):
         if (swept := sweep(frame, y, period, count, 1e-8)) is None:
             return None
         nodes, transitions = swept
@@ -101,10 +109,11 @@ def _newton(frame: Frame, y: Array, period: float, count: int) -> Orbit | None:
         except np.linalg.LinAlgError:
             return None
         size, gap = abs(step).max(), abs(y - nodes[-1]).max()
-        if not size < min(0.5, max(2 * previous, 1e-7)) or np.ptp(nodes, axis=0).max() < 1e-3:
-            return None  # diverging, or collapsing onto an equilibrium
+        if not size < min(LONGEST_STEP, max(2 * previous, JITTER)) or np.ptp(nodes, axis=0).max() < STILL:
+            return None
+        closed = size < NEARLY_CONVERGED and gap < CLOSED + 100 * frame.noise
         # A first guess must close outright, or the monodromy would keep its error.
-        if (size < 1e-8 and previous < np.inf) or (size < 1e-5 and gap < 1e-11 + 100 * frame.noise):
+        if closed or (size < CONVERGED and previous < np.inf):
             shift = step[:-1]
             for j, matrix in enumerate(transitions):  # the last correction needs no new integration
                 nodes[j] += shift + velocity[j] * step[-1] * j / count
@@ -149,7 +158,7 @@ def shoot_by_differences(frame: Frame, y: Array, period: float) -> Orbit | None:
     def end(y: Array) -> Array:
         return frame.flow(frame.consistent(y), np.array([period]), 1e-10)[0]
 
-    for _ in range(12):
+    for _ in range(ITERATIONS):
         back, monodromy = end(y), np.zeros((n, n))
         if not np.isfinite(back).all():
             return None
@@ -158,14 +167,14 @@ def shoot_by_differences(frame: Frame, y: Array, period: float) -> Orbit | None:
         velocity = mass * frame.field(back) * period
         bordered = np.block([[monodromy - np.eye(n), velocity[:, None]], [velocity, 0]])
         step = np.linalg.lstsq(np.nan_to_num(bordered), np.append(mass * (y - back), 0))[0]
-        if not abs(step).max() < 0.5:
+        if not abs(step).max() < LONGEST_STEP:
             return None
         y, period = y + step[:-1], period * (1 + step[-1])
-        if abs(step).max() < 1e-7:
+        if abs(step).max() < JITTER:
             times = period * np.arange(CORNERED_NODES) / CORNERED_NODES
             lead = phase_zero(frame, frame.flow(frame.consistent(y), times, 1e-10)) / (2 * np.pi) % 1
             nodes = frame.flow(frame.consistent(y), lead * period + times, 1e-10)
-            moving = np.ptp(nodes, axis=0).max() > 1e-3
+            moving = np.ptp(nodes, axis=0).max() > STILL
             return (
                 Orbit(nodes, period, np.empty((0, n, n)), monodromy, float(abs(step).max()))
                 if moving
