@@ -63,6 +63,12 @@ def test_a_studys_time_series(capsys):
     assert os.listdir() == ["study.json"]
 
 
+def test_a_quenchs_run(capsys):
+    Path("run.csv").write_bytes(b"old")
+    assert "run.csv" in without_room(capsys, "quench two-area --limit 0.05", 5000)
+    assert contents().keys() == {"quench.json", "run.csv"} and contents()["run.csv"] == b"old"
+
+
 def test_a_sweeps_table(capsys):
     assert "plants.csv" in without_room(capsys, "sweep two-area --plants 0", 300)
     assert not os.listdir()
