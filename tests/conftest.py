@@ -4,16 +4,14 @@ from isostable.__main__ import GARBAGE
 
 # These files take minutes each. With them first, no worker idles while another ends a long one.
 SLOWEST = (
-    "test_sweep.py",
-    "test_install.py",
-    "test_exact.py",
-    "test_pages.py",
-    "test_laws.py",
-    "test_model.py",
-    "test_reach.py",
     "test_build.py",
+    "test_exact.py",
+    "test_install.py",
+    "test_pages.py",
     "test_published.py",
+    "test_reach.py",
     "test_refusals.py",
+    "test_sweep.py",
 )
 
 gc.set_threshold(GARBAGE)

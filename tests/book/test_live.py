@@ -75,6 +75,7 @@ def two_states(model, input, span, start, detuning=0.0):
         ).sol
 
 
+@pytest.mark.filterwarnings("ignore:This law is not expected to quench")  # the last setting is too weak
 def test_law_follows_the_packages_plan_at_any_setting(play, grid):
     figure = play(grid, "law", limit=0.15, horizon=10, states=PLL)
     for limit, c_theta, delta in (0.15, 0.4, 0.15), (0.6, 0.95, 0.02), (0.02, 0.05, 2):

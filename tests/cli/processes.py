@@ -26,9 +26,14 @@ def command(*arguments, cache="off", variables=(), **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], env=variables, encoding="utf-8", **options)
 
 
+@contextlib.contextmanager
 def in_the_foreground():
-    """A shell's background job ignores Ctrl-C, and so would its children. Call this in the child."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    """A shell's background job ignores Ctrl-C, and so do its children, unless they start in this block."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def after(seconds):
@@ -36,6 +41,7 @@ def after(seconds):
     return lambda process: sum(process.cpu_times()[:2]) >= seconds
 
 
+@in_the_foreground()
 def interrupted(arguments, moment, cache="off", group=True):
     """Press Ctrl-C once `moment(process)` holds: the exit status, and standard error.
 
@@ -49,7 +55,6 @@ def interrupted(arguments, moment, cache="off", group=True):
         stderr=subprocess.PIPE,
         encoding="utf-8",
         start_new_session=True,
-        preexec_fn=in_the_foreground,
     ) as process:
         try:
             deadline = time.monotonic() + PATIENCE

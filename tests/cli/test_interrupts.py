@@ -38,15 +38,11 @@ def test_a_sweep_whose_workers_are_starting():
     assert ended_cleanly(*interrupted(arguments, starting))
 
 
+@in_the_foreground()
 def test_a_file_that_is_being_written_keeps_its_old_content(tmp_path):
     (tmp_path / "table.csv").write_text("old")
     done = subprocess.run(
-        [sys.executable, "-c", WRITING],
-        cwd=tmp_path,
-        env=environment(),
-        capture_output=True,
-        text=True,
-        preexec_fn=in_the_foreground,
+        [sys.executable, "-c", WRITING], cwd=tmp_path, env=environment(), capture_output=True, text=True
     )
     assert ended_cleanly(done.returncode, done.stderr)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"table.csv": "old"}

@@ -8,6 +8,7 @@ import pytest
 import isostable as iso
 from isostable import control, studies
 from isostable.cli import main
+from isostable.cli.cache import SETTINGS
 from isostable.studies import trial
 from studies.cluster import killing_a_worker, local_cluster
 
@@ -106,10 +107,18 @@ def test_an_interrupted_sweep_resumes_to_the_same_table(tmp_path, monkeypatch):
             studies.sweep(**{"case": two_area(), "plants": 4, "checkpoint": path} | change)
 
 
+@pytest.fixture
+def workers_share_code(monkeypatch):
+    """New processes start as the command's workers do, so they can use what another has compiled."""
+    monkeypatch.setenv("EQX_ON_ERROR", SETTINGS["EQX_ON_ERROR"])
+
+
+@pytest.mark.usefixtures("workers_share_code")
 def test_local_processes_give_the_same_table():
     pd.testing.assert_frame_equal(studies.sweep(two_area(), plants=2, workers=2), local_table()[:6])
 
 
+@pytest.mark.usefixtures("workers_share_code")
 def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path):
     pytest.importorskip("distributed")
     path, out = tmp_path / "plants.jsonl", tmp_path / "out"
