@@ -7,6 +7,7 @@ import pytest
 
 import isostable as iso
 from benchmarks.measure import fresh
+from isostable.orbit.rings import family
 from isostable.power.andes import RECIPES
 from isostable.power.andes.loading import open_case
 from power.andes import oracle
@@ -75,6 +76,25 @@ def test_the_cost_of_large_grids():
     print(f"five copies, {many} variables: {big_cold:.1f} s, then {big_warm:.1f} s, in {big_memory:.2f} GB")
     assert memory < 2 and many >= 10_000 and big_warm < 10 * warm and big_memory < 4
     assert warm < andes / 10
+
+
+def test_more_rings_on_more_points_change_little(monkeypatch):
+    """A large grid is given fewer of both. This is what that costs in the least limits."""
+    system = iso.power.load_grid("wecc")
+
+    def limits():
+        model = iso.reduce(system)
+        print(f"\n{model.settings}, κ = {model.cycle.kappa:.3f}")
+        return iso.control.rank_actuators(model)["smallest_limit"]
+
+    usual = limits()
+    monkeypatch.setattr(family, "UNKNOWNS", 2 * family.UNKNOWNS)
+    monkeypatch.setattr(family, "GAP_PER_VARIABLE", 0.0)
+    fine = limits()
+    change = abs(usual / fine - 1)
+    suggested, best = change[system.suggested_input], change[fine.nsmallest(10).index].max()
+    print(f"The limit changes by {suggested:.1%} for the suggested input, and {best:.1%} among the best ten.")
+    assert suggested < 0.02 and best < 0.1
 
 
 def test_a_grid_past_the_limit_is_refused_quickly():
