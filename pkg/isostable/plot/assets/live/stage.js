@@ -6,6 +6,7 @@ import { Run } from "./run.js";
 
 const COLOURS = ["ink", "muted", "grid", "paper", "red", "green", "gold", "purple"]; // set in live.css
 const WORK = 1.5; // milliseconds of each frame in which whole runs may be integrated
+const FIRST_WORK = 40; // the same, while there is no picture yet; a page still answers input at this rate
 const LONGEST_FRAME = 0.1; // seconds; after a longer gap the clock does not try to catch up
 const REST = 0.1; // the share of a run's length for which its end is shown before it starts again
 const SPEEDS = { low: 0.1, high: 10, scale: "log" }; // turns per second
@@ -162,7 +163,7 @@ export class Stage {
   // The old runs stay on show until the new ones are whole, so that a moving slider never blanks the picture.
   #work() {
     if (this.stale && !this.pending) [this.pending, this.stale] = [this.scene.plan(), false];
-    const deadline = performance.now() + WORK;
+    const deadline = performance.now() + (this.runs ? WORK : FIRST_WORK);
     if (this.pending && Object.values(this.pending).every((run) => run.until(run.horizon, deadline))) {
       [this.runs, this.pending] = [this.pending, null];
       this.root.setAttribute("aria-busy", this.stale);
