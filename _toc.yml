@@ -1,41 +1,35 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The short path
+  - caption: The paper, step by step
     numbered: true
     chapters:
       - file: notebooks/01-problem
-      - file: notebooks/03-theory
-      - file: notebooks/08-control
-      - file: notebooks/19-psse
-  - caption: The paper's case studies
-    numbered: true
-    chapters:
-      - file: notebooks/02-grids
-      - file: notebooks/09-two-area
-      - file: notebooks/10-ieee39
-      - file: notebooks/11-residuals
-      - file: notebooks/17-reproduction
+      - file: notebooks/02-theory
+      - file: notebooks/03-orbit
+      - file: notebooks/04-hessians
+      - file: notebooks/05-trajectories
+      - file: notebooks/06-control
+      - file: notebooks/07-grids
+      - file: notebooks/08-two-area
+      - file: notebooks/09-ieee39
+      - file: notebooks/10-residuals
+      - file: notebooks/11-reproduction
   - caption: Beyond the paper
     numbered: true
     chapters:
-      - file: notebooks/12-feedback
-      - file: notebooks/13-actuators
-      - file: notebooks/14-robustness
-      - file: notebooks/20-worth
+      - file: notebooks/13-spectral
+      - file: notebooks/14-rings
+      - file: notebooks/15-feedback
+      - file: notebooks/16-actuators
+      - file: notebooks/17-robustness
+      - file: notebooks/18-worth
   - caption: Your own system
     numbered: true
     chapters:
-      - file: notebooks/15-own-oscillator
-      - file: notebooks/16-own-grid
-  - caption: "Optional: how the model is computed"
-    numbered: true
-    chapters:
-      - file: notebooks/04-orbit
-      - file: notebooks/05-hessians
-      - file: notebooks/06-trajectories
-      - file: notebooks/07-spectral
-      - file: notebooks/18-rings
+      - file: notebooks/19-own-oscillator
+      - file: notebooks/20-own-grid
+      - file: notebooks/21-psse
   - caption: Reference
     chapters:
       - file: book/notation
