@@ -44,16 +44,22 @@ __all__ = [
 _FOLDERS = ("control", "manifold", "orbit", "plot", "power", "studies")
 _HOMES = {
     "Case": "power",
+    "Curve": "curves.curve",
+    "Design": "control.tune",
     "Diagnosis": "manifold.diagnosis",
     "Quench": "control.quench",
+    "Recording": "recordings.recording",
     "ReducedModel": "manifold.model",
     "Report": "manifold.report",
     "System": "dynamics.system",
+    "damping": "curves.verb",
     "diagnose": "manifold.diagnosis",
     "load_case": "power",
     "load_model": "manifold.model",
     "quench": "control.quench",
+    "read_recording": "recordings.reading",
     "reduce": "manifold.reduce",
+    "tune": "control.tune",
 }
 
 

@@ -22,7 +22,11 @@ from isostable.numerics.text import SPELL
 __all__ = ["main"]
 
 COMMANDS = {
+    "damping": "Find how the damping changes with the swing, from a model or a recording.",
     "quench": "Size an actuator, design the feedback that stops an oscillation, and run it.",
+    "simulate": "Trip a line or a unit of a PSS/E grid, and write the traces.",
+    "probe": "Write the signals with which to probe a plant that has no equations.",
+    "tune": "Design a stabiliser from recordings of probed runs.",
     "study": "Compare the manifold law with the linear law on a grid.",
     "diagnose": "Say which of the method's assumptions hold.",
     "hopf": "Find where a grid loses stability, and the cycles that are born there.",
