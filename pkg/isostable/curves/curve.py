@@ -1,10 +1,12 @@
 """The curve of amplitudes: how one mode grows, turns and answers to inputs at each size of its swing."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isostable.numerics.compiling import Array
+Array = NDArray[Any]  # not imported from numerics.compiling, since a curve from recordings needs no JAX
 
 
 @dataclass(frozen=True, eq=False)

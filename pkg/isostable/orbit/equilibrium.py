@@ -9,7 +9,7 @@ from scipy import sparse
 
 from isostable.dynamics.algebraic import Elimination
 from isostable.dynamics.system import System, sparse_jacobian
-from isostable.errors import AssumptionError
+from isostable.errors import AssumptionError, StableEquilibriumError
 from isostable.numerics.compiling import Array
 from isostable.numerics.integrate import STIFFNESS
 from isostable.numerics.progress import working
@@ -143,10 +143,10 @@ def check_spectrum(equilibrium: Equilibrium) -> None:
             "point."
         )
     if not len(unstable):
-        raise AssumptionError(
+        raise StableEquilibriumError(
             f"The equilibrium is stable (slowest eigenvalues: {listed(values, 2)}), so no oscillation grows "
-            "from it. The method needs one unstable pair: move a parameter past the Hopf point, or x_guess "
-            "to an unstable equilibrium."
+            "from it. To see how its damping changes with the swing, and whether a large swing fails to "
+            "return, call `damping(system)` or run `isostable damping`."
         )
 
 
