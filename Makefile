@@ -5,24 +5,24 @@ READY := .venv/.installed
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-# The checks reuse what JAX compiled for the book. Each build of the book empties that cache.
-PYTEST := OPENBLAS_NUM_THREADS=1 JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 \
+# The checks reuse what JAX compiled for the book. diffrax's code is kept only with EQX_ON_ERROR=nan.
+PYTEST := EQX_ON_ERROR=nan TF_CPP_MIN_LOG_LEVEL=3 OPENBLAS_NUM_THREADS=1 JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 \
 	PYTHONWARNINGS="ignore:Error reading persistent compilation cache entry" \
 	JAX_COMPILATION_CACHE_DIR="$(CURDIR)/_build/.jax_cache" $(BIN)/pytest -n $(JOBS)
 
 .PHONY: book check test lint bench lab
 .NOTPARALLEL:
 
+# The build validates every notebook with nbval, and makes each page from that run.
 book: $(READY)
 	$(BIN)/jupyter-book build . --all -W -n --keep-going
 
 test: lint book
-	EQX_ON_ERROR=nan $(PYTEST) --dist loadscope --nbval-lax --nbval-current-env notebooks
-	$(PYTEST) --dist loadfile --no-loadscope-reorder --ignore tests/benchmarks tests
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --durations 25 --ignore tests/benchmarks tests
 
 # The quick check, for use between commits. tests/quick.txt chooses its tests.
 check: lint
-	EQX_ON_ERROR=nan $(PYTEST) --dist loadfile $$(grep -v '^#' tests/quick.txt)
+	$(PYTEST) --dist loadfile $$(grep -v '^#' tests/quick.txt)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [.*, _build, build, dist, pkg, tests, README.md]
 
-# book/_ext/book_execute.py empties this cache at each build, and fills it by running every notebook.
+# book/_ext/book_execute.py empties this cache at each build, and fills it by running every notebook under nbval.
 execute:
   execute_notebooks: cache
   timeout: 600

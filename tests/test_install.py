@@ -15,6 +15,8 @@ from isostable.cli import COMMANDS
 from test_readme import example
 
 ROOT = Path(__file__).parents[1]
+SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+OURS = "PYTHONPATH", "EQX_ON_ERROR", "JAX_COMPILATION_CACHE_DIR"  # settings that a user does not have
 PROBE = """
 import importlib.util, json, pathlib, isostable, isostable.plot
 folder = pathlib.Path(isostable.__file__).parent
@@ -24,7 +26,7 @@ print(json.dumps([str(folder), extras]))
 
 
 def run(*command, cwd):
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment = {key: value for key, value in os.environ.items() if key not in OURS}
     environment["ISOSTABLE_CACHE"] = "off"
     result = subprocess.run(
         command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8", timeout=1200
@@ -52,16 +54,22 @@ def repository(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    """Both installs share an environment, so that the dependencies are fetched once."""
+def environment(tmp_path_factory, repository):
+    """One for all the tests: the package, with every dependency at the lowest version that it allows."""
+    ranges = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    assert all(">=" in requirement for requirement in ranges)
+    lowest = [requirement.partition(",")[0].replace(">=", "==") for requirement in ranges]
+    versions = lowest if sys.version_info < (3, 13) else []  # the oldest have no wheels for later Pythons
     folder = tmp_path_factory.mktemp("environment")
     run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=folder)
+    pip = [sys.executable, "-m", "pip", "--python", shutil.which("python", path=folder / SCRIPTS)]
+    run(*pip, "install", "--no-compile", repository, *versions, cwd=folder)
     return folder
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_installed_package_runs(source, repository, environment, tmp_path):
-    scripts = environment / ("Scripts" if os.name == "nt" else "bin")
+    scripts = environment / SCRIPTS
     python = shutil.which("python", path=scripts)
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, repository, cwd=tmp_path)
@@ -69,9 +77,8 @@ def test_the_installed_package_runs(source, repository, environment, tmp_path):
     else:
         requirement = f"git+{repository.as_uri()}"
     pip = [sys.executable, "-m", "pip", "--python", python]
-    shutil.copy(ROOT / "requirements.txt", tmp_path)
     run(*pip, "uninstall", "--yes", "isostable", cwd=tmp_path)
-    run(*pip, "install", "--no-compile", "--constraint", "requirements.txt", requirement, cwd=tmp_path)
+    run(*pip, "install", "--no-compile", requirement, cwd=tmp_path)
 
     folder, extras = json.loads(run(python, "-c", PROBE, cwd=tmp_path))
     assert Path(folder).resolve().is_relative_to(environment.resolve())
@@ -91,16 +98,8 @@ def test_the_installed_package_runs(source, repository, environment, tmp_path):
     assert design["terminal_distance"] < 0.05
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest dependencies have no wheels for it")
-def test_the_readme_example_runs_with_every_dependency_at_its_lowest_version(repository, tmp_path):
-    ranges = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    assert all(">=" in requirement for requirement in ranges)
-    lowest = [requirement.partition(",")[0].replace(">=", "==") for requirement in ranges]
-    run(sys.executable, "-m", "venv", "--without-pip", "lowest", cwd=tmp_path)
-    python = shutil.which("python", path=tmp_path / "lowest" / ("Scripts" if os.name == "nt" else "bin"))
-    pip = [sys.executable, "-m", "pip", "--python", python]
-    run(*pip, "install", "--no-compile", repository, *lowest, cwd=tmp_path)
-
+def test_the_readme_example_runs_there(environment, tmp_path):
+    python = shutil.which("python", path=environment / SCRIPTS)
     (tmp_path / "example.py").write_text(example() + "assert run.final_amplitude < 0.01\n", encoding="utf-8")
     run(python, "example.py", cwd=tmp_path)
     # The example needs no case file, table or figure, so a command tries the other libraries.

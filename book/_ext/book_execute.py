@@ -1,9 +1,10 @@
-"""Execute the book's notebooks side by side, into a fresh cache, before Sphinx reads them."""
+"""Run the book's notebooks under nbval, side by side, before Sphinx reads them."""
 
 import os
 import shutil
+import subprocess
 import sys
-import time
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,18 +13,20 @@ from book_cells import add_expression_cells, named_figures, prepare_page
 from docutils import nodes
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
-from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from nbformat.v4 import new_code_cell
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
-from traitlets.config import Config
 
 logger = logging.getLogger(__name__)
 MAX_KERNELS = 4
-KERNEL_OPTIONS = ["--ext=book_kernel", "--IPKernelApp.reraise_ipython_extension_failures=True"]
+NBVAL = [
+    *("-p", "nbval.plugin", "-p", "book_record", "--quiet", "--exitfirst"),
+    *("--nbval-lax", "--nbval-current-env", "--nbval-kernel-startup-timeout=180"),
+]
+PREAMBLE = '__import__("os").chdir({folder!r})\n%load_ext book_kernel'
 pages: dict[str, str] = {}
 figures: dict[str, str] = {}  # the HTML of each named figure
 
@@ -33,11 +36,9 @@ class NotebookFailed(SphinxError):
 
 
 def kernel_environment(build: Path) -> dict[str, str]:
-    """The kernels share what JAX compiles during this build, and keep quiet about their progress."""
-    compiled = build / ".jax_cache"
-    shutil.rmtree(compiled, ignore_errors=True)
+    """The kernels share what JAX compiles, and keep quiet about their progress."""
     return {
-        "JAX_COMPILATION_CACHE_DIR": str(compiled),
+        "JAX_COMPILATION_CACHE_DIR": str(build / ".jax_cache"),  # keyed by the program, so never stale
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
         "EQX_ON_ERROR": "nan",  # diffrax's run-time checks call Python, which would keep it out of the cache
         "JAX_PLATFORMS": "cpu",
@@ -50,29 +51,27 @@ def kernel_environment(build: Path) -> dict[str, str]:
             filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
         ),
         "TQDM_DISABLE": "1",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTHONUTF8": "1",
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }
 
 
 def execute(path: Path, environment: dict[str, str], timeout: int) -> nbformat.NotebookNode:
-    """Run one notebook in its own kernel, and return it as a page of the book."""
+    """Validate one notebook with nbval, and return that run as a page of the book."""
     notebook = nbformat.read(path, as_version=4)
     add_expression_cells(notebook)
-    start = time.perf_counter()
-    config = Config(KernelManager=Config(transport_encryption="auto"))
-    client = NotebookClient(
-        notebook,
-        timeout=timeout,
-        startup_timeout=180,
-        record_timing=False,
-        config=config,
-        extra_arguments=KERNEL_OPTIONS,
-    )
-    try:
-        client.execute(cwd=str(path.parent), env=environment)
-    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
-        raise NotebookFailed(f"{path.name}: {error}") from None
-    logger.info(f"executed {path.name} in {time.perf_counter() - start:.0f} s")
+    notebook.cells.insert(0, new_code_cell(PREAMBLE.format(folder=str(path.parent))))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        nbformat.write(notebook, copy)
+        command = [sys.executable, "-m", "pytest", *NBVAL, f"--nbval-cell-timeout={timeout}", copy.name]
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
+        if done.returncode:
+            raise NotebookFailed(f"{path.name}: {done.stdout}{done.stderr}")
+        notebook = nbformat.read(copy, as_version=4)
+    del notebook.cells[0]
+    logger.info(f"nbval on {path.name}: {done.stdout.splitlines()[-1]}")
     for problem in prepare_page(notebook):
         logger.warning(f"{path.name}: {problem}")
     return notebook
