@@ -162,3 +162,12 @@ def test_settings_out_of_range_are_refused_before_any_file_is_made(tmp_path, set
     with pytest.raises(ValueError, match=message):
         studies.sweep(two_area(), **settings, checkpoint=tmp_path / "plants.jsonl")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fault_in_the_program_is_raised_and_not_counted_as_a_plant_that_failed(monkeypatch):
+    def faulty(*_, **__):
+        raise KeyError("a fault")
+
+    monkeypatch.setattr("isostable.studies.trial.simulate", faulty)
+    with pytest.raises(KeyError, match="a fault"):
+        studies.sweep(two_area(), {"load.9.scale": [1]})

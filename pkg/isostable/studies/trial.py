@@ -22,6 +22,7 @@ from isostable.studies.runner import describe
 
 Settings = tuple[tuple[str, float], ...]
 Point = tuple[Settings, int]  # the swept values, and the number of the random plant
+FAILURES = ValueError, ConvergenceError  # these say something of a plant; any other is a fault, and is raised
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Trial:
             nominal = self.case.with_overrides(dict(settings)) if settings else self.case
             plant = self.errors(nominal, number)
             about, start = _examine(plant, controllers[0].model)
-        except Exception as error:
+        except FAILURES as error:
             return self.unfinished("failed", error)
         if start is None:
             return [design | about for design in self.designs]
@@ -113,7 +114,7 @@ def _examine(plant: Case, model: ReducedModel) -> tuple[Record, Array | None]:
 def _outcome(plant: Case, controller: Controller, start: Array, uncontrolled: float) -> Record:
     try:
         run = simulate(plant.system, controller, plant.control.horizon, start=start)
-    except Exception as error:
+    except FAILURES as error:
         return {"status": "failed", "reason": describe(error)}
     residual = run.final_rms / uncontrolled
     return run.metrics | {"residual": residual, "success": residual < THRESHOLD}
