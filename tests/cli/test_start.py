@@ -57,7 +57,7 @@ def test_the_cache_is_reused_and_mends_itself(tmp_path):
 
     def diagnose():
         done = command("diagnose", "--python", script, "--json", cache=folder)
-        assert done.returncode == 0 and not done.stderr.rpartition("\r")[2], done.stderr
+        assert done.returncode == 0 and not done.stderr, done.stderr
         return json.loads(done.stdout)
 
     first = diagnose()

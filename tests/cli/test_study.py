@@ -72,7 +72,6 @@ def test_the_last_setting_of_a_value_holds(capsys, tmp_path):
 def test_a_refusal_is_one_line_and_status_2(capsys, arguments, cause):
     assert main(arguments.split()) == 2
     out, err = capsys.readouterr()
-    err = err.rpartition("\r")[2]  # on a slow machine a progress bar comes and goes first
     assert not out and err.startswith("isostable: error: ") and err.count("\n") == 1 and cause in err
 
 

@@ -78,3 +78,12 @@ def test_a_diagnosis_in_the_library_and_on_the_command_line():
     for action in lambda: print(diagnosis), lambda: main(["diagnose", "two-area"]):
         text = printed(action, "cp1252")
         assert "kappa" in text and not re.search(r"\\[ux]", text)
+
+
+def test_the_labels_of_laws_print_and_keep_their_symbols():
+    model = iso.load_model(Path(__file__).parents[1] / "fixtures" / "model-v1.iso")
+    law = iso.control.LinearLaw(model, 0.1)
+    labelled = {"gamma": law, "gamma =": law.plan(1.0), "ctheta": iso.control.ManifoldLaw(model, 0.1)}
+    for word, each in labelled.items():
+        assert word in printed(lambda each=each: print(each.label), "cp1252")
+    assert printed(lambda: print("γ" in f"{law.label}"), "cp1252") == "True\n"

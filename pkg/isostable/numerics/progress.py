@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -13,9 +15,34 @@ with warnings.catch_warnings():
 
 PATIENCE = 3.0  # seconds before a bar appears, so that quick calls print nothing
 TICK = 1.0  # seconds between redrawings, since the bar's clock shows whole seconds
+LOG_INTERVAL = 60.0  # seconds between the lines of one bar in a log: enough to show that the work goes on
 
 _wanted: ContextVar[bool | None] = ContextVar("progress", default=None)
 _within_bar: ContextVar[bool] = ContextVar("within a bar", default=False)
+
+
+class _Lines(tqdm):
+    """For a file or a pipe, where a redrawn bar would pile up: a plain line now and then."""
+
+    written = -float("inf")
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+        if msg != "" and time.monotonic() > self.written + LOG_INTERVAL:  # "" would wipe the bar
+            self.written = time.monotonic()
+            print(self, file=self.fp, flush=True)
+        return False
+
+    def close(self) -> None:
+        if not self.disable and self.leave:
+            print(self, file=self.fp, flush=True)
+        self.leave = False
+        super().close()
+
+
+def _can_redraw() -> bool:
+    """Whether standard error is a terminal or a notebook."""
+    ipython = sys.modules.get("IPython")
+    return bool(sys.stderr and sys.stderr.isatty() or ipython and ipython.get_ipython())
 
 
 @contextlib.contextmanager
@@ -54,17 +81,18 @@ def _ticking(bar: tqdm) -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress_bar(
-    description: str, total: float | None = None, unit: str = "step", **options: object
+    description: str, total: float | None = None, unit: str = "step", waits: bool = False, **options: object
 ) -> Iterator[tqdm]:
     """A bar on standard error, or in the notebook. Use it in a ``with`` block, and call ``update``.
 
     The `options` are tqdm's. A bar within another always waits, so that quick inner steps do not flicker.
     """
-    wanted = _wanted.get()
-    settings = {"leave": False, "delay": 0 if wanted and not _within_bar.get() else PATIENCE} | options
+    wanted, (kind, patience) = _wanted.get(), (tqdm, PATIENCE) if _can_redraw() else (_Lines, LOG_INTERVAL)
+    at_once = wanted and not _within_bar.get() and not waits
+    settings = {"leave": False, "delay": 0 if at_once else patience} | options
     if wanted is False or os.environ.get("TQDM_DISABLE"):  # tqdm's own notebook bar ignores that variable
         settings["disable"] = True
-    bar = tqdm(desc=description, total=total, unit=unit, miniters=0, smoothing=0, **settings)
+    bar = kind(desc=description, total=total, unit=unit, miniters=0, smoothing=0, **settings)
     with bar, _ticking(bar):
         try:
             yield bar
@@ -76,6 +104,6 @@ def progress_bar(
 @contextlib.contextmanager
 def working(description: str) -> Iterator[None]:
     """A running clock for work that has no steps to count, unless a bar is open. It is a decorator too."""
-    clock = progress_bar(description, bar_format="{desc}: {elapsed}", delay=PATIENCE)
+    clock = progress_bar(description, bar_format="{desc}: {elapsed}", waits=True)
     with contextlib.nullcontext() if _within_bar.get() else clock:
         yield

@@ -71,3 +71,14 @@ def printable(method: Callable[[Result], str]) -> Callable[[Result], str]:
         return method(self).encode(encoding, SPELL).decode(encoding)
 
     return text
+
+
+class Text(str):
+    """A label that can be printed on any stream. In tables, files and figures it keeps its symbols."""
+
+    @printable
+    def __str__(self) -> str:
+        return self[:]
+
+    def __format__(self, spec: str) -> str:
+        return format(self[:], spec)

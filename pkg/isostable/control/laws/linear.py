@@ -14,7 +14,7 @@ from isostable.control.stepping import flow
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.pytrees import pytree
-from isostable.numerics.text import printable
+from isostable.numerics.text import Text, printable
 
 
 @pytree
@@ -73,7 +73,7 @@ class LinearLaw(Law):
     @property
     def label(self) -> str:
         """A few words for a table or a legend."""
-        return f"linear, γ = {self.gamma:g}"
+        return Text(f"linear, γ = {self.gamma:g}")
 
     @property
     def coupling(self) -> Array:

@@ -22,7 +22,7 @@ from isostable.manifold.surface import A, Surface
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.pytrees import mapped, pytree
-from isostable.numerics.text import printable
+from isostable.numerics.text import Text, printable
 
 FLOOR = 1e-150  # the paper's ε_r, so small that the law does not depend on units
 DEEPEST = 100  # νη at which the input fades out, so that z and g never overflow; the amplitude is e^{−100}
@@ -188,7 +188,7 @@ class ManifoldLaw(Law):
     @property
     def label(self) -> str:
         """A few words for a table or a legend."""
-        return f"manifold, cθ = {self.c_theta:g}"
+        return Text(f"manifold, cθ = {self.c_theta:g}")
 
     def feedback(self, x: ArrayLike) -> Array:
         """u at the states (..., n), shape (..., p).

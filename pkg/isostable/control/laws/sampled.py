@@ -12,7 +12,7 @@ from isostable.control.controller import Controller, Drive, Memory, Now, Timing
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.pytrees import pytree
-from isostable.numerics.text import printable
+from isostable.numerics.text import Text, printable
 
 Update = Callable[[Memory, Traced, Traced, Traced], tuple[Memory, Traced]]
 
@@ -85,7 +85,7 @@ class SampledController(Controller):
     @property
     def label(self) -> str:
         """A few words for a table or a legend."""
-        return self.name
+        return Text(self.name)
 
     run_label = label
 

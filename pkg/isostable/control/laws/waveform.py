@@ -16,7 +16,7 @@ from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.progress import working
 from isostable.numerics.pytrees import pytree
-from isostable.numerics.text import printable
+from isostable.numerics.text import Text, printable
 
 HOLDS = ("cubic", "linear", "previous")
 ROOM = 2**16  # tables are padded to this length times a power of four, so that few lengths are compiled
@@ -110,7 +110,7 @@ class Waveform(Controller):
     @property
     def label(self) -> str:
         """A few words for a table or a legend."""
-        return self.name
+        return Text(self.name)
 
     run_label = label
 

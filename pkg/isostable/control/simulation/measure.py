@@ -12,6 +12,7 @@ from isostable.dynamics.system import System
 from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
+from isostable.numerics.text import Text
 
 DISTANCE_FLOOR = 0.01  # the paper's d_min
 WINDOW = 2.0  # the paper's final interval, in units of time
@@ -56,7 +57,7 @@ def measure(
     cycle_distance = np.linalg.norm((loop - equilibrium.state) / scale, axis=1).mean()  # and its d_Γ
     window = np.clip(WINDOW, *cycle.period * np.array(WINDOW_PERIODS))
     return Run(
-        label=label,
+        label=Text(label),
         plant=plant,
         time=time,
         state=origin + offset,
