@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import tomllib
 from functools import cache
 from urllib.parse import unquote, urlsplit
 
@@ -54,6 +55,16 @@ def test_front_door_and_search_work_under_a_sub_path(browser, address):
     page.goto(address, wait_until="commit")
     page.wait_for_url(f"{address}{PAGES[0]}.html")
     assert page.locator("article h1").first.inner_text()
+
+
+def test_the_old_address_of_a_chapter_leads_to_it(browser, address, built_book):
+    moved = tomllib.loads((ROOT / "book" / "moved.toml").read_text(encoding="utf-8"))
+    for old, new in moved.items():
+        assert f"notebooks/{new}" in PAGES and f"notebooks/{old}" not in PAGES
+        assert parse(built_book / "notebooks" / f"{old}.html").a["href"] == f"{new}.html"
+    page = Visit(browser, address, "search.html").page
+    page.goto(f"{address}notebooks/20-worth.html#summary", wait_until="commit")
+    page.wait_for_url(f"{address}notebooks/18-worth.html#summary")
 
 
 @pytest.mark.parametrize("name", PAGES)
