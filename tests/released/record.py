@@ -1,11 +1,12 @@
-"""Write data/ from a release. The files there come from commit 323cb8f, and are never made from a later one.
+"""Write data/ from a release. Its files come from the commits 323cb8f and deb4c07, and from no later one.
 
-From tests/, with that commit checked out in RELEASE:  PYTHONPATH=RELEASE/pkg python -m released.record
+From tests/, with that commit checked out in RELEASE:  PYTHONPATH=RELEASE/pkg python -m released.record COMMIT
 """
 
 import contextlib
 import io
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from released.interface import DATA, flags, names
 SWEEP = "sweep two-area --plants 2 --json --quiet --checkpoint"
 HOPF = "hopf two-area --vary inverter.kp --points 2 --json"
 STUDY = "study two-area --loop closed --quiet --set control.gamma=1 --set control.c_theta=0.4"
+QUENCH = "quench two-area --json --quiet"
 PRINTED = {
     "cases": "cases --json",
     "diagnose": "diagnose two-area --json",
@@ -78,7 +80,7 @@ def save(name, data):
     (DATA / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
 
 
-def record():
+def record_323cb8f():
     save("names", names())
     save("flags", {command: flags(command) for command in COMMANDS})
     (DATA / "case.toml").write_text(printed("new -"), encoding="utf-8")
@@ -96,5 +98,16 @@ def record():
         save("files", {path.name: layout(path) for path in (study, hopf, sweep)})
 
 
+def record_deb4c07():
+    save("names-deb4c07", names())
+    save("flags-deb4c07", {command: flags(command) for command in COMMANDS})
+    model = iso.reduce(van_der_pol(), tol=1e-4)
+    model.save(DATA / "model-deb4c07.iso")
+    save("model-deb4c07", model_values(model))
+    with tempfile.TemporaryDirectory() as folder:
+        save("quench", json.loads(printed(QUENCH, "--out", folder)))
+        save("files-deb4c07", {"quench": layout(Path(folder))})
+
+
 if __name__ == "__main__":
-    record()
+    {"323cb8f": record_323cb8f, "deb4c07": record_deb4c07}[sys.argv[1]]()

@@ -7,7 +7,7 @@ import json
 import shutil
 
 from released.interface import DATA, differences, released
-from released.record import HOPF, PRINTED, STUDY, SWEEP, layout, printed
+from released.record import HOPF, PRINTED, QUENCH, STUDY, SWEEP, layout, printed
 
 
 def assert_files(command, folder):
@@ -28,6 +28,13 @@ def test_diagnose():
 def test_hopf(tmp_path):
     assert not list(differences(released("hopf"), json.loads(printed(HOPF, "--out", tmp_path)), 1e-4))
     assert_files("hopf", tmp_path)
+
+
+def test_quench(tmp_path):
+    old, new = released("quench"), json.loads(printed(QUENCH, "--out", tmp_path))
+    assert not list(differences(old, new))
+    assert not list(differences({key: old[key] for key in ("period", "predicted_limit")}, new, 1e-2))
+    assert not list(differences(released("files-deb4c07")["quench"], layout(tmp_path), tolerance=0))
 
 
 def test_study(tmp_path):

@@ -1,15 +1,17 @@
 """Files that the release wrote still give what they gave then."""
 
 import numpy as np
+import pytest
 
 import isostable as iso
-from released.interface import DATA, differences, released
+from released.interface import DATA, RELEASES, differences, released
 from released.record import case_values, model_values
 
 
-def test_a_saved_model_gives_the_same_values_and_can_be_saved_again(tmp_path):
-    model = iso.load_model(DATA / "model.iso")
-    assert not list(differences(released("model"), model_values(model), 1e-8))
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_saved_model_gives_the_same_values_and_can_be_saved_again(release, tmp_path):
+    model = iso.load_model(DATA / f"model{release}.iso")
+    assert not list(differences(released(f"model{release}"), model_values(model), 1e-8))
     model.save(tmp_path / "again.iso")
     np.testing.assert_array_equal(iso.load_model(tmp_path / "again.iso").state(1, 0.5), model.state(1, 0.5))
 

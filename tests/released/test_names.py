@@ -7,7 +7,7 @@ import re
 import pytest
 
 from isostable.cli import COMMANDS
-from released.interface import broken_calls, differences, flags, parameters, released
+from released.interface import RELEASES, broken_calls, differences, flags, parameters, released
 
 
 def has_member(owner, name):
@@ -17,9 +17,10 @@ def has_member(owner, name):
     return inspect.isclass(owner) and bool(re.search(rf"self\.{name}\b[^=\n]*= ", inspect.getsource(owner)))
 
 
-def test_names_and_signatures():
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_and_signatures(release):
     broken = []
-    for path, old in released("names").items():
+    for path, old in released(f"names{release}").items():
         parent, _, name = path.rpartition(".")
         owner = pkgutil.resolve_name(parent)
         if not has_member(owner, name) or inspect.ismodule(owner) and name not in owner.__all__:
@@ -38,10 +39,12 @@ def test_exceptions_are_caught_as_before():
         assert issubclass(pkgutil.resolve_name(f"isostable.{name}"), base)
 
 
-@pytest.mark.parametrize("command", released("flags"))
-def test_flags(command):
+@pytest.mark.parametrize(
+    ("release", "command"), [(release, name) for release in RELEASES for name in released(f"flags{release}")]
+)
+def test_flags(release, command):
     assert command in COMMANDS
-    old, new = released("flags")[command], flags(command)
+    old, new = released(f"flags{release}")[command], flags(command)
     for flag, was in old.items():
         now = new[flag]
         assert now["default"] == was["default"], flag
