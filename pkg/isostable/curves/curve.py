@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isostable.numerics.text import aligned, printable
+
 Array = NDArray[Any]  # not imported from numerics.compiling, since a curve from recordings needs no JAX
+WELL_DAMPED = 0.05  # the damping ratio that grid codes commonly ask for
+PHASES = 4096  # at which a signal's extremes are read, which leaves 3e-7 of a sine's
+SHOWN = 4  # limiters in the printed report
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,15 @@ class Crossing:
     state: Array | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Corner:
+    """The `amplitude` at which a `limiter` starts to act. Outside a grid it is named by its equation."""
+
+    amplitude: float
+    limiter: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Curve:
     """One mode's damping and frequency at each amplitude. Made by `damping`, and read by `tune`.
 
@@ -63,6 +76,13 @@ class Curve:
         What else a reader should know before trusting the curve.
     time_unit
         Such as "s", or empty if it is not known.
+    origin
+        For a curve from a system, its equilibrium, shape (variables,).
+    corners
+        Where each limiter starts to act, from the inside out.
+    blame
+        For a curve from a system, the limiter that takes the most damping away at each point. It is empty
+        where no limiter does.
     """
 
     eigenvalue: complex
@@ -81,6 +101,9 @@ class Curve:
     end: str = ""
     notes: tuple[str, ...] = ()
     time_unit: str = ""
+    origin: Array | None = None
+    corners: tuple[Corner, ...] = ()
+    blame: tuple[str, ...] = ()
 
     @property
     def ratio(self) -> Array:
@@ -92,6 +115,63 @@ class Curve:
         """The amplitude of the first cycle that repels, or None."""
         return next((cycle.amplitude for cycle in self.cycles if not cycle.attracting), None)
 
+    def falls_below(self, ratio: float) -> float | None:
+        """The least amplitude at which the damping ratio is under `ratio`: zero if it starts so, or None."""
+        under = np.flatnonzero(self.ratio < ratio)
+        if not len(under) or not under[0]:
+            return 0.0 if len(under) else None
+        ends = [under[0], under[0] - 1]
+        return float(np.interp(ratio, self.ratio[ends], self.amplitude[ends]))
+
+    def state(self, amplitude: float) -> Array:
+        """A state from which the swing along the mode has this `amplitude`, at the signal's peak."""
+        if self.origin is None:
+            raise ValueError("A curve from recordings has no states.")
+        if not 0 < amplitude <= self.amplitude.max():
+            raise ValueError(f"The curve holds swings up to {self.amplitude.max():.4g}, not {amplitude!r}.")
+        k = max(1, int(np.argmax(self.amplitude >= amplitude)))
+        share = (amplitude - self.amplitude[k - 1]) / (self.amplitude[k] - self.amplitude[k - 1])
+        c = (1 - share) * self.harmonics[:, k - 1] + share * self.harmonics[:, k]
+        peak = np.fft.ifft(c[:, self.variables.index(self.signal)], PHASES).real.argmax()
+        return self.origin + (np.exp(2j * np.pi * peak / PHASES * np.arange(len(c))) @ c).real
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The printed report, as pairs of a name and a sentence."""
+        least = int(self.ratio.argmin())
+        rows = [("small swings", self._point(0))]
+        if round(self.ratio[least], 4) < round(self.ratio[0], 4):
+            rows.append(("least damping", f"{self._point(least)}, at a swing of {self.amplitude[least]:.3g}"))
+        for ratio in WELL_DAMPED, 0.0:
+            if (swing := self.falls_below(ratio)) is None:
+                text = "at no swing on the curve"
+            else:
+                blame = self.blame[np.argmax(self.ratio < ratio)] if self.blame and swing else ""
+                text = f"from a swing of {swing:.4g}" if swing else "from the start"
+                text += f", because of {blame}" * bool(blame)
+            rows.append((f"under {ratio:.0%}" if ratio else "under zero", text))
+        for cycle in self.cycles:
+            kind = "attracts" if cycle.attracting else "repels"
+            kind += ": this is the threshold" if cycle.amplitude == self.threshold else ""
+            period = f"{cycle.period:.5g} {self.time_unit}".strip()
+            rows.append(("cycle", f"a swing of {cycle.amplitude:.4g} with period {period}, which {kind}"))
+        for k, corner in enumerate(self.corners[:SHOWN]):
+            rows.append(("limiters" * (not k), f"from {corner.amplitude:.3g}, {corner.limiter}"))
+        rows += [("", f"and {len(self.corners) - SHOWN} more")] * (len(self.corners) > SHOWN)
+        rows.append(("curve ends", f"at a swing of {self.amplitude[-1]:.4g}. {self.end}"))
+        return rows + [("note", note) for note in self.notes]
+
+    def _point(self, k: int) -> str:
+        unit = "Hz" if self.time_unit == "s" else f"cycles per {self.time_unit or 'unit of time'}"
+        text = f"{self.frequency[k]:.4g} {unit}, damping {self.ratio[k] + 0:.2%}"
+        if self.growth_interval is None:
+            return text
+        high, low = -self.growth_interval[:, k] / np.hypot(self.growth[k], 2 * np.pi * self.frequency[k])
+        return f"{text} (90% interval {low:.2%} to {high:.2%})"
+
+    @printable
+    def __repr__(self) -> str:
+        return "\n".join([f"Damping against the swing of {self.signal}", *aligned(self.rows())])
+
     def to_dict(self) -> dict[str, object]:
         """The figures, for JSON. A complex number is a pair."""
         arrays = "amplitude", "growth", "frequency", "ratio", "growth_interval", "frequency_interval"
@@ -101,6 +181,7 @@ class Curve:
             **{name: _listed(getattr(self, name)) for name in arrays},
             "cycles": [vars(cycle) | {"state": _listed(cycle.state)} for cycle in self.cycles],
             "threshold": self.threshold,
+            "corners": [vars(corner) for corner in self.corners],
             "end": self.end,
             "notes": list(self.notes),
         }

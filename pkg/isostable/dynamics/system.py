@@ -203,6 +203,14 @@ class System:
     def check_states(self, states: ArrayLike) -> None:
         """Called with the cycle's states, (m, n). A subclass raises `AssumptionError` if f fails there."""
 
+    def device_of(self, name: str) -> str:
+        """The part of the system that a variable belongs to. A grid names a device; here each is its own."""
+        return name
+
+    def usual_signal(self, name: str) -> str:
+        """The variable to watch in a mode in which `name` takes the largest part. A grid prefers a speed."""
+        return name
+
     def _point(self, x: ArrayLike, u: ArrayLike | None = None) -> tuple[Array, Array]:
         x = np.asarray(x, dtype=float)
         u = np.zeros(self.n_inputs) if u is None else np.atleast_1d(np.asarray(u, dtype=float))

@@ -1,8 +1,9 @@
-"""Print mathematical text on streams that lack its symbols, such as a pipe on Windows."""
+"""Lay out a report, and print it on streams that lack its symbols, such as a pipe on Windows."""
 
 import codecs
 import functools
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Callable
 from typing import TypeVar
@@ -36,6 +37,7 @@ SYMBOLS = {
     "λ": "lambda",  # Unicode's name for it is "lamda"
     "Λ": "Lambda",
 }
+WIDTH, INDENT = 88, 19  # of a report, which must fit the book's column, and of its second column
 Result = TypeVar("Result")
 
 
@@ -82,3 +84,15 @@ class Text(str):
 
     def __format__(self, spec: str) -> str:
         return format(self[:], spec)
+
+
+def aligned(rows: list[tuple[str, str]]) -> list[str]:
+    """The lines of a table of names and sentences."""
+    hanging = " " * INDENT
+    return [
+        line
+        for name, text in rows
+        for line in textwrap.wrap(
+            text, WIDTH, initial_indent=f"  {name} ".ljust(INDENT), subsequent_indent=hanging
+        )
+    ]

@@ -1,6 +1,6 @@
 """The equilibrium, its unstable pair, and the check of the spectral assumption."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +14,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.integrate import STIFFNESS
 from isostable.numerics.progress import working
 from isostable.numerics.sparse import Factors
+from isostable.orbit.band import in_band
 from isostable.orbit.roots import find_root
 
 MAX_STATES = 4000  # all eigenvalues of a dense matrix of this size take about a minute
@@ -65,9 +66,9 @@ def listed(values: ArrayLike, most: int = 4) -> str:
     return ", ".join(text + ["…"] * (len(upper) > most))
 
 
-def _rightmost_mode(jacobian: sparse.csr_array, mass: Array, values: Array) -> tuple[Array, Array]:
-    """v and M·w for ``values[0]``, by inverse iteration from just beside that eigenvalue."""
-    shift = values[0] + 1e-11 * (max(abs(values[0]), 1e-3 * abs(values).max()) or 1.0)
+def _vectors(jacobian: sparse.csr_array, mass: Array, value: complex, largest: float) -> tuple[Array, Array]:
+    """v and M·w for an eigenvalue, by inverse iteration from just beside it."""
+    shift = value + 1e-11 * (max(abs(value), 1e-3 * largest) or 1.0)
     factors = Factors(jacobian - shift * sparse.diags_array(mass))
 
     def converged(adjoint: bool) -> Array:
@@ -81,14 +82,33 @@ def _rightmost_mode(jacobian: sparse.csr_array, mass: Array, values: Array) -> t
     return converged(False), mass * converged(True).conj()
 
 
+def with_mode(system: System, equilibrium: Equilibrium, value: complex) -> Equilibrium:
+    """The equilibrium, with the eigenvalue `value` and its vectors in the place of the unstable pair."""
+    largest = abs(equilibrium.eigenvalues).max()
+    v, w = _vectors(sparse.csr_array(equilibrium.jacobian), system.mass, value, largest)
+    v *= np.exp(-1j * np.angle(v[system.phase_state]))
+    return replace(equilibrium, unstable_eigenvalue=complex(value), right=v, left=w / ((w @ v) or 1))
+
+
+def is_too_large(system: System) -> bool:
+    """Whether the system has too many modes for all of them to be found."""
+    return bool(np.count_nonzero(system.mass) > MAX_STATES or system.n_states > MAX_VARIABLES)
+
+
 @working("Finding the equilibrium and its modes")
-def linearize(system: System) -> Equilibrium:
-    """The equilibrium near ``system.x_guess``, whether or not it meets the method's assumptions."""
-    if (states := np.count_nonzero(system.mass)) > MAX_STATES or system.n_states > MAX_VARIABLES:
+def linearize(system: System, *, band: tuple[float, float] | None = None) -> Equilibrium:
+    """The equilibrium near ``system.x_guess``, whether or not it meets the method's assumptions.
+
+    With a `band` of frequencies, in cycles per unit of time, only the modes near that stretch of the
+    imaginary axis are found, by a sparse method that has no limit on size.
+    """
+    if band is None and is_too_large(system):
+        states = np.count_nonzero(system.mass)
         raise AssumptionError(
             f"The system has {states} states and {system.n_states - states} algebraic variables, over the "
-            f"limit of {MAX_STATES} states or {MAX_VARIABLES} variables in all: its modes are found with a "
-            "dense matrix. Replace the parts that take no share in the oscillation with equivalents."
+            f"limit of {MAX_STATES} states or {MAX_VARIABLES} variables in all: this needs every mode, from "
+            "a dense matrix. `damping` has no such limit. Or replace the parts that take no share in the "
+            "oscillation with equivalents."
         )
     x = find_root(system)
     jacobian, inputs = sparse_jacobian(system, x), system.input_matrix(x)
@@ -98,31 +118,44 @@ def linearize(system: System) -> Equilibrium:
             "there: avoid a root, norm or angle of something that is zero at the equilibrium."
         )
     elimination = Elimination(jacobian, system.mass)
-    values = scipy.linalg.eigvals(elimination.state_matrix(), overwrite_a=True)
+    if band is None:
+        values = scipy.linalg.eigvals(elimination.state_matrix(), overwrite_a=True)
+    else:
+        values = in_band(jacobian, system.mass, 2 * np.pi * band[0], 2 * np.pi * band[1])
     values = values[np.lexsort((-values.imag, -values.real))]
-    v, w = _rightmost_mode(jacobian, system.mass, values)
-    v *= np.exp(-1j * np.angle(v[system.phase_state]))
     driven = np.zeros_like(inputs)
     driven[elimination.differential] = elimination.rates(inputs)
-    matrix = jacobian.toarray() if system.mass.all() else jacobian
-    return Equilibrium(x, complex(values[0]), values, v, w / ((w @ v) or 1), matrix, driven)
+    matrix = jacobian.toarray() if system.mass.all() and band is None else jacobian
+    return with_mode(system, Equilibrium(x, 0j, values, x, x, matrix, driven), values[0])
 
 
-def check_spectrum(equilibrium: Equilibrium) -> None:
-    """Require one unstable complex pair, and that every other mode decays."""
+def check_isolated(equilibrium: Equilibrium) -> None:
+    """Require that no eigenvalue is zero."""
     values = equilibrium.eigenvalues
-    rounding = 1e-14 * abs(values).max()
     waves = values[abs(values.imag) > 1e-7 * abs(values).max()]
     reference = abs(waves[0]) if len(waves) else 1e-3 * abs(values).max()
-    zero = abs(values) <= 1e-7 * reference + rounding
-    neutral = abs(values.real) <= 1e-10 * abs(values) + rounding
-    unstable = values[(values.real > 0) & ~neutral]
-    real = unstable[abs(unstable.imag) <= 1e-6 * abs(unstable)]
-    if zero.any():
+    if (zero := abs(values) <= 1e-7 * reference + 1e-14 * abs(values).max()).any():
         raise AssumptionError(
             f"The equilibrium has a zero mode (eigenvalue {listed(values[zero])}), so it is not isolated. "
             "Remove the conserved quantity or the free angle: measure angles from a reference machine."
         )
+
+
+def growing(values: Array) -> Array:
+    """Those of the eigenvalues whose real part is positive by more than rounding."""
+    return values[(values.real > 0) & ~_neutral(values)]
+
+
+def _neutral(values: Array) -> Array:
+    return abs(values.real) <= 1e-10 * abs(values) + 1e-14 * abs(values).max()
+
+
+def check_spectrum(equilibrium: Equilibrium) -> None:
+    """Require one unstable complex pair, and that every other mode decays."""
+    check_isolated(equilibrium)
+    values = equilibrium.eigenvalues
+    neutral, unstable = _neutral(values), growing(values)
+    real = unstable[abs(unstable.imag) <= 1e-6 * abs(unstable)]
     if len(real):
         kind = "is an unstable node, not a focus: it has" if len(real) == len(unstable) > 1 else "has"
         raise AssumptionError(

@@ -11,13 +11,14 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.progress import working
 from isostable.orbit.cycle import Cycle
-from isostable.orbit.equilibrium import Equilibrium, find_equilibrium
+from isostable.orbit.equilibrium import Equilibrium, find_equilibrium, listed
 from isostable.orbit.floquet import floquet, radial_exponent, radial_mode
 from isostable.orbit.rings.balance import Balance
-from isostable.orbit.rings.family import CYCLE_TAIL, close, grow, inside
+from isostable.orbit.rings.family import CYCLE_TAIL, close
+from isostable.orbit.rings.growing import grow, inside
 from isostable.orbit.rings.onset import onset
 from isostable.orbit.rings.ring import POINTS, Ring
-from isostable.orbit.rings.stability import multipliers
+from isostable.orbit.rings.stability import instability, multipliers
 from isostable.orbit.settling import can_simulate, settle, turns
 from isostable.orbit.shooting import Orbit, phase_zero, shoot
 from isostable.orbit.smoothness import corner
@@ -49,7 +50,12 @@ class Oscillation:
 @working("Finding the cycle")
 def find_oscillation(system: System, equilibrium: Equilibrium) -> Oscillation:
     """Raises `AssumptionError` if the unstable pair does not grow into an attracting cycle of one turn."""
-    balance, (radius, loop) = Balance(system, equilibrium), onset(system, equilibrium)
+    if (start := onset(system, equilibrium)) is None:
+        raise AssumptionError(
+            f"There is no attracting cycle: the unstable pair ({listed([equilibrium.unstable_eigenvalue])}) "
+            "grows without bound, as in a linear system. Add the nonlinearity that limits the oscillation."
+        )
+    balance, (radius, loop) = Balance(system, equilibrium), start
     rings, ring = grow(balance, radius)
     found = None if ring is None else _from_ring(balance, rings, ring)
     found = found or _from_simulation(balance, rings, loop)
@@ -62,7 +68,8 @@ def find_cycle(system: System, equilibrium: Equilibrium | None = None) -> Cycle:
     return find_oscillation(system, equilibrium or find_equilibrium(system)).cycle
 
 
-def _frame(balance: Balance, loop: Array) -> Frame:
+def frame_around(balance: Balance, loop: Array) -> Frame:
+    """The frame in which a `loop` of states has unit size."""
     system, equilibrium = balance.system, balance.equilibrium
     origin, rate = equilibrium.state, abs(equilibrium.unstable_eigenvalue)
     stiff = equilibrium.stiff or not system.mass.all()
@@ -83,7 +90,7 @@ def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation |
     system, equilibrium = balance.system, balance.equilibrium
     fine = close(balance, rings[-1], ring, CYCLE_TAIL)
     ring = fine or ring
-    frame = _frame(balance, equilibrium.state + ring.y)
+    frame = frame_around(balance, equilibrium.state + ring.y)
     obstacle = _obstacle(frame, ring.y / frame.scale)
     if not obstacle and (orbit := shoot(frame, ring.y / frame.scale, 2 * np.pi / ring.rate.imag)):
         cycle = _from_orbit(frame, equilibrium, rings, orbit)
@@ -105,7 +112,7 @@ def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation |
 
 
 def _repelling(multiplier: complex) -> AssumptionError:
-    kind = "a torus or chaos" if multiplier.imag else "period doubling" if multiplier.real < 0 else "escape"
+    kind = instability(multiplier)
     return AssumptionError(
         f"There is no attracting cycle: the one that the unstable pair grows towards has the Floquet "
         f"multiplier {multiplier:.4g}, which means {kind}. Move the parameters nearer to the Hopf point."
@@ -122,7 +129,7 @@ def _from_simulation(balance: Balance, rings: list[Ring], loop: Array) -> Oscill
             f"/{system.time_unit}, and the system is too large to simulate here. It may escape, or meet a "
             "jump in f. Simulate it in another program, or move nearer to the Hopf point."
         )
-    small = _frame(balance, loop)
+    small = frame_around(balance, loop)
     start = rings[-1].y[0] if pole.real < SLOW_GROWTH * pole.imag and rings[1:] else (loop[0] - origin) / 4
     # Start a little off any invariant plane, in which an unstable cycle would pass for an attractor.
     nudge = 1e-3 * small.scale * np.random.default_rng(0).standard_normal(len(origin))

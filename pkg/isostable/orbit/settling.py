@@ -18,7 +18,20 @@ from isostable.orbit.smoothness import corner, switch
 
 ROUNDS, TURNS, SAMPLES = 24, 32, 4096
 IMPLICIT_VARIABLES = 100  # most variables of an algebraic system, whose steps need dense inverses
-_ADVICE = "Move the parameters nearer to a supercritical Hopf point."
+
+
+class NoCycleError(AssumptionError):
+    """The motion reaches no attracting cycle. `fate` says what it does instead, as a clause."""
+
+    def __init__(self, fate: str) -> None:
+        self.fate = fate
+        super().__init__(
+            f"There is no attracting cycle: {fate}. `damping` shows how the growth changes with the swing, "
+            "and `quench` with a `target` and a `swing` damps the mode without a cycle."
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return type(self), (self.fate,)
 
 
 def can_simulate(system: System) -> bool:
@@ -49,10 +62,9 @@ def _advance(frame: Frame, x: Array, times: Array) -> tuple[Frame, Array]:
     if len(reached) < len(y) and size < 1e9 and not frame.flow.stiff:
         return _advance(replace(frame, stiff=True), x, times)
     if len(reached) < len(y) or size > 1e30:
-        raise AssumptionError(
-            "There is no attracting cycle: the trajectory that leaves the equilibrium escapes. It grows "
-            "without bound, or reaches states where f is NaN, within a time of "
-            f"{times[-1]:.3g}, as after a subcritical Hopf point. {_ADVICE}"
+        raise NoCycleError(
+            "the swing escapes. It leaves every bound, or reaches a singularity or states where f is NaN, "
+            f"within a time of {times[-1]:.3g}"
         )
     return frame, frame.to_state(y)
 
@@ -110,10 +122,7 @@ def _refuse_chaos(frame: Frame, x: Array, span: float) -> float:
         logs.append(np.log(growth))
     exponent = float(np.mean(logs[20:])) / span
     if min(np.mean(logs[20:70]), np.mean(logs[70:])) > 0.08:
-        raise AssumptionError(
-            "There is no attracting cycle: the motion is chaotic, with a Lyapunov exponent of about "
-            f"{exponent:.2g}. {_ADVICE}"
-        )
+        raise NoCycleError(f"the motion is chaotic, with a Lyapunov exponent of about {exponent:.2g}")
     return exponent
 
 
@@ -130,10 +139,9 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
         frame = replace(frame, scale=state_scales(system, frame.origin, late, frame.rate))
         sizes.append(np.max(frame.scale / start))
         if np.max(np.ptp(late, axis=0) / frame.scale) < 1e-5 and sizes[-1] < 1e12:
-            raise AssumptionError(
-                "There is no attracting cycle: the trajectory that leaves the equilibrium comes to rest at "
-                f"another equilibrium, x = {np.array2string(x, precision=4, threshold=8)}. {_ADVICE}"
-            )
+            place = np.array2string(x, precision=4, threshold=8)
+            which = "the" if abs(frame.from_state(x) * frame.scale / start).max() < 1e-3 else "another"
+            raise NoCycleError(f"the swing comes to rest at {which} equilibrium, x = {place}")
         if sizes[-1] > 1e12:
             break
         if (orbit := _close(frame, late, times[SAMPLES // 2 :], tried)) is not None:
@@ -144,9 +152,9 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
             TURNS / 2 / max(turns(equilibrium, late), 1e-3), 0.25, 4 if lap * abs(pole) < 3e3 else 1
         )
     if sizes[-1] > 1e12 or (np.diff(sizes[-8:]) > 1e-3 * sizes[-1]).all():
-        raise AssumptionError(
-            "There is no attracting cycle: the trajectory that leaves the equilibrium escapes. After a "
-            f"time of {elapsed:.3g} it has grown {sizes[-1]:.3g}-fold, and is still growing. {_ADVICE}"
+        raise NoCycleError(
+            f"the swing escapes. After a time of {elapsed:.3g} it has grown {sizes[-1]:.3g}-fold, and is "
+            "still growing"
         )
     exponent = _refuse_chaos(frame, x, 2 * lap)
     if tried and _returns(frame, frame.from_state(late), times[SAMPLES // 2 :])[1][:16].min(initial=1) < 1e-6:
@@ -160,8 +168,8 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
             f"too slowly to settle within the {ROUNDS * TURNS} turns simulated. Move further from the Hopf "
             "point."
         )
-    raise AssumptionError(
-        f"There is no attracting cycle: after about {ROUNDS * TURNS} turns the motion is bounded but does "
-        f"not repeat, and its Lyapunov exponent is near zero ({exponent:.1g}). It is quasi-periodic (a "
-        f"torus), or creeps towards a saddle or another equilibrium. {_ADVICE}"
+    raise NoCycleError(
+        f"after about {ROUNDS * TURNS} turns the motion is bounded but does not repeat, and its Lyapunov "
+        f"exponent is near zero ({exponent:.1g}). It is quasi-periodic (a torus), or creeps towards a saddle "
+        "or another equilibrium"
     )

@@ -13,8 +13,8 @@ JUMP = 0.4  # second differences over one step and four are as 1 or 1/2 at a jum
 NEGLIGIBLE = 1e-3  # of the oscillation's own rate
 
 
-def _jumping(frame: Frame, loop: Array, function: Callable[[Array], Array]) -> str | None:
-    """The row of `function` that jumps."""
+def _jumping(frame: Frame, loop: Array, function: Callable[[Array], Array]) -> list[str]:
+    """The rows of `function` that jump."""
     c = fourier.harmonics(loop)
     for count in GRIDS:
         values = function(frame.to_state(fourier.sample(c, count))) / frame.scale
@@ -26,16 +26,21 @@ def _jumping(frame: Frame, loop: Array, function: Callable[[Array], Array]) -> s
             fine > NEGLIGIBLE * (frame.rate + NEGLIGIBLE * abs(values).max(axis=0))
         )
         if not jumps.any():
-            return None
-    return frame.system.state_names[jumps.argmax()]
+            break
+    return [frame.system.state_names[row] for row in np.flatnonzero(jumps)]
 
 
 def switch(frame: Frame, loop: Array) -> str | None:
     """A variable whose rate jumps on the scaled `loop`, as that of an integrator does at its bound."""
-    return _jumping(frame, loop, frame.system.field)
+    return next(iter(_jumping(frame, loop, frame.system.field)), None)
+
+
+def corners(frame: Frame, loop: Array) -> list[str]:
+    """The variables whose rate or its slope jumps on the scaled `loop`, as at a limiter or a dead band."""
+    system, direction = frame.system, frame.scale * np.cos(np.arange(frame.system.n_states))
+    return _jumping(frame, loop, lambda x: system.jvp(x, direction) + system.field(x))
 
 
 def corner(frame: Frame, loop: Array) -> str | None:
-    """A variable whose rate or its slope jumps on the scaled `loop`, as at a limiter or a dead band."""
-    system, direction = frame.system, frame.scale * np.cos(np.arange(frame.system.n_states))
-    return _jumping(frame, loop, lambda x: system.jvp(x, direction) + system.field(x))
+    """The first of the `corners`."""
+    return next(iter(corners(frame, loop)), None)

@@ -16,7 +16,8 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import frame_of
 from isostable.orbit.oscillation import Oscillation
-from isostable.orbit.rings.family import CYCLE_TAIL, close, refine
+from isostable.orbit.rings.family import CYCLE_TAIL, close
+from isostable.orbit.rings.growing import refine
 from isostable.orbit.rings.ring import POINTS, Ring
 
 DEEPEST = 1e-4  # about the amplitude of the table's last ring, inside which the motion is taken to be linear

@@ -40,25 +40,35 @@ class Feedback(Protocol):
         """The map from a small change of y to that of u."""
 
 
+@dataclass(frozen=True)
+class Section:
+    """Which ring of the family is meant: ``radial·(ρ − ρ₀) + Re[conj(tilt)·(σ + iΩ − rate)] = 0``.
+
+    ρ₀ is the guess's. By default ρ = ρ₀. A tilt passes a fold in ρ, and with no radial part σ = 0 is a cycle.
+    """
+
+    radial: float = 1.0
+    tilt: complex = 0j
+    rate: complex = 0j
+
+
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """The equations for one system.
-
-    With `slope`, an estimate of dσ/dρ, the condition on the amplitude becomes σ = 0, which gives the cycle.
-    """
+    """The equations for one mode of one system."""
 
     system: System
     equilibrium: Equilibrium
     feedback: Feedback | None = None
-    slope: float | None = None
+    section: Section = Section()
     _known: WeakKeyDictionary[Ring, Matrices] = field(default_factory=WeakKeyDictionary)
 
     def first_harmonic(self, y: Array) -> complex:
         return complex(np.exp(-1j * fourier.phases(len(y))) @ (y @ self.equilibrium.left)) / len(y)
 
-    def condition(self, first: complex, growth: float) -> complex:
-        """The residual of the amplitude condition, given the first harmonic's excess over ρ, and σ."""
-        return first if self.slope is None else complex(growth / self.slope, first.imag)
+    def condition(self, first: complex, rate: complex) -> complex:
+        """The residual of the section and of the phase, given the excesses of the first harmonic and rate."""
+        section = self.section
+        return complex(section.radial * first.real + (section.tilt.conjugate() * rate).real, first.imag)
 
     def inputs(self, ring: Ring) -> Array | None:
         return None if self.feedback is None else self.feedback.inputs(ring)
@@ -67,7 +77,7 @@ class Balance:
         y, field = ring.y, self.system.field(self.equilibrium.state + ring.y, self.inputs(ring))
         motion = ring.rate.imag * derivative(y) + ring.growth * (y - y.mean(axis=0))
         excess = self.first_harmonic(y) - ring.radius
-        return self.system.mass * motion - field, self.condition(excess, ring.growth)
+        return self.system.mass * motion - field, self.condition(excess, ring.rate - self.section.rate)
 
     def jacobians(self, ring: Ring) -> Jacobians:
         """A limiter that holds at every point still lets its signal through as it changes sides between two.
@@ -108,8 +118,8 @@ class Linearised:
     @cached_property
     def units(self) -> Array:
         """Of σ and Ω. Where σ = 0 sets the amplitude, σ must be known as well as its slope demands."""
-        ring, slope = self.ring, self.balance.slope
-        return np.array([abs(ring.rate if slope is None else slope * ring.radius), abs(ring.rate)])
+        ring, section = self.ring, self.balance.section
+        return np.array([abs(ring.rate if section.radial else ring.radius / section.tilt), abs(ring.rate)])
 
     @cached_property
     def _rate_columns(self) -> Array:
@@ -150,13 +160,14 @@ class Linearised:
         field = balance.system.mass * (ring.rate.imag * derivative(dy) + ring.growth * (dy - dy.mean(axis=0)))
         field += rate.real * self._rate_columns[0] + rate.imag * self._rate_columns[1]
         field -= (self.jacobians.diagonal @ dy.ravel()).reshape(dy.shape) + self._through_feedback(dy)
-        return self.correction(field, balance.condition(balance.first_harmonic(dy), rate.real))
+        return self.correction(field, balance.condition(balance.first_harmonic(dy), rate))
 
-    def gradients(self, leak: float) -> Array:
+    def gradients(self, leak: float, count: int = 2) -> Array:
         """a and b, shape (2, points, n): a force p(φ) adds the mean of aᵀp to σ, and of bᵀp to Ω.
 
         A steady force would move a slow variable without bound, which a law that acts for a short time
-        cannot use. So the mean is damped at the rate `leak`, which changes little else.
+        cannot use. So the mean is damped at the rate `leak`, which changes little else. With a `count` of
+        one, only a is found.
         """
         ring, mass, left = self.ring, self.balance.system.mass, self.balance.equilibrium.left
         points, transposed = len(ring.y), self.jacobians.diagonal.T
@@ -175,7 +186,7 @@ class Linearised:
             return np.append(field * self.scale, self._rate_columns.reshape(2, -1) @ a.ravel() * self.units)
 
         found = []
-        for row, unit in zip((-2, -1), self.units, strict=True):
+        for row, unit in zip((-2, -1)[:count], self.units, strict=False):
             wanted = np.zeros(ring.y.size + 2)
             wanted[row] = 1
             z, converged = krylov(apply, wanted, GRADIENT_TOL)

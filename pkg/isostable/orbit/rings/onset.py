@@ -1,4 +1,4 @@
-"""The amplitude at which the unstable pair begins to feel the nonlinearity."""
+"""The amplitude at which a mode begins to feel the nonlinearity."""
 
 import numpy as np
 from scipy import sparse
@@ -9,18 +9,21 @@ from isostable.errors import AssumptionError
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
-from isostable.orbit.equilibrium import Equilibrium, listed
+from isostable.orbit.equilibrium import Equilibrium
 
 # Nonlinearity matters once it changes the growth by the first share of α, or the motion by the second of λ_u.
 GROWTH_CHANGE, MOTION_CHANGE = 0.6, 0.5
+UNDAMPED = 1e-9  # of β, which stands for a smaller α
 
 
-def onset(system: System, equilibrium: Equilibrium) -> tuple[float, Array]:
+def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple[float, Array] | None:
     """The modal amplitude at which nonlinearity begins to matter, and a loop of states of that size.
 
-    It is found by a scan over forty decades, since nothing is known of the units.
+    It is found by a scan over forty decades, since nothing is known of the units. A `share` under one asks
+    for a smaller change. A linear system gives None.
     """
     x, a, pole = equilibrium.state, equilibrium.jacobian, equilibrium.unstable_eigenvalue
+    alpha = max(abs(pole.real), UNDAMPED * pole.imag)
     turn = np.exp(1j * fourier.phases(7))
     shape = 2 * np.outer(turn, equilibrium.right).real[:, None]
     left = Elimination(a, system.mass).multipliers(equilibrium.left)
@@ -39,7 +42,7 @@ def onset(system: System, equilibrium: Equilibrium) -> tuple[float, Array]:
         excess = nonlinear(loop) @ left / amplitudes
         growth = abs((excess / turn[:, None]).mean(axis=0).real)
         motion = abs(excess).max(axis=0)
-        linear = (growth < GROWTH_CHANGE * pole.real) & (motion < MOTION_CHANGE * abs(pole))
+        linear = (growth < share * GROWTH_CHANGE * alpha) & (motion < share * MOTION_CHANGE * abs(pole))
         if anywhere:
             linear &= (abs(nonlinear(loop)) <= MOTION_CHANGE * abs(pole * loop).max(axis=0)).all(axis=(0, 2))
         return linear, loop
@@ -50,10 +53,7 @@ def onset(system: System, equilibrium: Equilibrium) -> tuple[float, Array]:
         if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
             linear = scan(coarse, True)[0]
         if linear.all():
-            raise AssumptionError(
-                f"There is no attracting cycle: the unstable pair ({listed([pole])}) grows without bound, as "
-                "in a linear system. Add the nonlinearity that limits the oscillation."
-            )
+            return None
         if not linear[0]:
             raise AssumptionError(
                 "f is not smooth at the equilibrium: its derivative jumps, or is NaN, arbitrarily near to "

@@ -22,7 +22,7 @@ class Ring:
 
     @classmethod
     def linear(cls, equilibrium: Equilibrium, radius: float) -> "Ring":
-        """The ellipse of the unstable pair."""
+        """The ellipse of the mode."""
         turn = np.exp(1j * fourier.phases(POINTS[0]))
         y = 2 * radius * np.outer(turn, equilibrium.right).real
         return cls(radius, y, equilibrium.unstable_eigenvalue)
@@ -47,13 +47,15 @@ class Ring:
         return fourier.harmonics(self.y)
 
 
-def predict(a: Ring, b: Ring, radius: float) -> Ring:
-    """A guess from two rings. Near the equilibrium y/ρ is linear in ρ, and the rates in ρ²."""
-    points = max(len(a.y), len(b.y))
+def predict(a: Ring, b: Ring, share: float) -> Ring:
+    """A guess at this `share` of the way from `a` to `b`, or beyond.
+
+    Near the equilibrium y/ρ is linear in ρ, and the rates in ρ².
+    """
+    points, radius = max(len(a.y), len(b.y)), a.radius + share * (b.radius - a.radius)
     first, second = (ring.resampled(points).y / ring.radius for ring in (a, b))
-    shape = first + (second - first) * (radius - a.radius) / (b.radius - a.radius)
-    rate = a.rate + (b.rate - a.rate) * (radius**2 - a.radius**2) / (b.radius**2 - a.radius**2)
-    return Ring(radius, radius * shape, rate)
+    rate = a.rate + (b.rate - a.rate) * share * (radius + a.radius) / (b.radius + a.radius)
+    return Ring(radius, radius * (first + share * (second - first)), rate)
 
 
 def derivative(y: Array) -> Array:

@@ -17,6 +17,21 @@ RESIDUE = (3 + POLE) / (1j * np.sqrt(2))
 STEPS = (45, 243)  # in a turn: the least, and the most
 WORK = 100_000  # steps × variables
 ALL_MODES = 300  # most states for which every multiplier is found; above it, only those that stand out
+KRYLOV, TURNS = 30, 40  # turns for Arnoldi's method, and for the power method if that finds nothing
+
+
+def _outstanding(turn: LinearOperator) -> Array:
+    """The multipliers that stand out from the crowd of slow modes just under one."""
+    start = np.ones(turn.shape[0])
+    try:
+        return eigs(turn, 2, v0=start, ncv=KRYLOV, maxiter=1, tol=1e-2, return_eigenvectors=False)
+    except ArpackNoConvergence as partial:
+        if len(partial.eigenvalues):
+            return partial.eigenvalues
+    # No answer is no proof that none stands out, so watch a disturbance: its late growth is the largest.
+    for _ in range(TURNS):
+        start = turn @ (start / np.linalg.norm(start))
+    return np.array([np.linalg.norm(start)], dtype=complex)
 
 
 def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, float]:
@@ -50,11 +65,10 @@ def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, floa
     if len(states) <= ALL_MODES:
         values = np.linalg.eigvals(across(np.eye(len(states))))
     else:
-        operator = LinearOperator((len(states), len(states)), across, dtype=float)
-        try:
-            values = eigs(
-                operator, 2, v0=np.ones(len(states)), ncv=30, maxiter=1, tol=1e-2, return_eigenvectors=False
-            )
-        except ArpackNoConvergence as partial:
-            values = partial.eigenvalues
+        values = _outstanding(LinearOperator((len(states), len(states)), across, dtype=float))
     return values[np.argsort(-abs(values))], float(np.linalg.norm(turn(along) - along))
+
+
+def instability(multiplier: complex) -> str:
+    """What a multiplier outside the unit circle leads to."""
+    return "a torus or chaos" if multiplier.imag else "period doubling" if multiplier.real < 0 else "escape"
