@@ -12,13 +12,17 @@ def _assignment(text: str) -> tuple[str, str]:
     return key, value
 
 
-def add_case(parser: argparse.ArgumentParser, required: bool = True) -> None:
+def add_case(
+    parser: argparse.ArgumentParser,
+    required: bool = True,
+    kinds: str = "two-area, ieee39, or the path of a case file",
+) -> None:
     """Add CASE and ``--set``; `read_case` reads them."""
     parser.add_argument(
         "case",
         nargs=None if required else "?",
         metavar="CASE",
-        help="two-area, ieee39, or the path of a case file",
+        help=kinds,
     )
     parser.add_argument(
         "--set",
@@ -31,9 +35,13 @@ def add_case(parser: argparse.ArgumentParser, required: bool = True) -> None:
     )
 
 
-def read_case(args: argparse.Namespace) -> "iso.Case":
+def read_changes(args: argparse.Namespace) -> dict[str, str]:
     overrides: dict[str, str] = {}
     for key, value in args.set:
         overrides.pop(key, None)  # the later setting holds, so it must come later
         overrides[key] = value
-    return iso.load_case(args.case, overrides)
+    return overrides
+
+
+def read_case(args: argparse.Namespace) -> "iso.Case":
+    return iso.load_case(args.case, read_changes(args))

@@ -3,15 +3,17 @@
 import argparse
 import runpy
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
-from isostable.cli.options import add_case, read_case
+from isostable.cli.options import add_case, read_case, read_changes
 from isostable.dynamics.system import System
 from isostable.numerics.compiling import Array
 from isostable.power import Case
 from isostable.power.andes import RECIPES, is_grid, load_grid
+from isostable.power.andes.loads import LOADS
 
 
 class Grid(Protocol):
@@ -53,6 +55,43 @@ class _CaseGrid:
         return {}
 
 
+def add_grid_options(group: argparse._ArgumentGroup) -> None:
+    """Add the arguments that go with a grid that ANDES reads."""
+    group.add_argument("--dyr", metavar="FILE", help="the dynamic data that go with a raw file")
+    group.add_argument(
+        "--loads", choices=list(LOADS), help="what the loads keep constant as the voltage moves (impedance)"
+    )
+    group.add_argument(
+        "--trip",
+        action="append",
+        default=[],
+        metavar="ELEMENT",
+        help="take out a branch, 101-102, or its circuit 2, 101-102-2, or unit 1 at bus 102, 102:1; may be "
+        "repeated",
+    )
+    group.add_argument(
+        "--accept-substitutes",
+        action="store_true",
+        help="go on although some records are dropped, or their models are swapped for others",
+    )
+
+
+def grid_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `load_grid` that say how to read the files."""
+    return dict(
+        dyr=args.dyr, changes=read_changes(args), loads=args.loads, accept_substitutes=args.accept_substitutes
+    )
+
+
+@contextmanager
+def needing_andes() -> Iterator[None]:
+    """Turn the lack of ANDES into a refusal."""
+    try:
+        yield
+    except ImportError as error:
+        raise ValueError(str(error)) from None
+
+
 def add_source(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `read_source` reads."""
     add_case(parser, required=False)
@@ -61,12 +100,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         f"With the andes extra, CASE may also be {', '.join(RECIPES)}, or a raw, xlsx or json file.\n"
         "There --set SEXS.K=130 changes every device of a model, and --set SEXS.1.K=130 one.",
     )
-    group.add_argument("--dyr", metavar="FILE", help="the dynamic data that go with a raw file")
-    group.add_argument(
-        "--accept-substitutes",
-        action="store_true",
-        help="go on although ANDES drops some dyr records, or swaps their models for others",
-    )
+    add_grid_options(group)
     group.add_argument(
         "--python",
         metavar="FILE",
@@ -101,21 +135,13 @@ def read_source(args: argparse.Namespace, set_points: list[str] | None) -> tuple
     if args.case and args.case.endswith(".py"):
         raise ValueError(f"A case file is never run as code. To run this one, write --python {args.case}.")
     if from_andes(args):
-        changes = dict(args.set)
-        changes = {key: changes[key] for key in reversed(dict(reversed(args.set)))}  # the later setting holds
-        try:
-            grid = load_grid(
-                args.case,
-                dyr=args.dyr,
-                changes=changes,
-                inputs=set_points,
-                accept_substitutes=args.accept_substitutes,
-            )
-        except ImportError as error:
-            raise ValueError(str(error)) from None
+        with needing_andes():
+            grid = load_grid(args.case, inputs=set_points, trip=args.trip, **grid_options(args))
         return grid, grid
     if args.dyr or args.accept_substitutes or (args.case or "").lower().endswith(".dyr"):
         raise ValueError("A dyr file goes with a PSS/E raw file: write GRID.raw --dyr GRID.dyr.")
+    if args.loads or args.trip:
+        raise ValueError("--loads and --trip go with a PSS/E or ANDES grid. Change a case file with --set.")
     if args.python is not None:
         return _system_in(args.python), None
     case = read_case(args)

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 
 from isostable.numerics.progress import working
 from isostable.power.andes import dyr as dyr_file
-from isostable.power.andes import raw, session, set_points
+from isostable.power.andes import loads as load_kinds
+from isostable.power.andes import outages, raw, session, set_points
 from isostable.power.andes.system import AndesSystem, Origin, convert
 from isostable.power.files.text import read_bytes, read_text
 from isostable.power.rows import CaseError, suggest
@@ -44,6 +45,8 @@ def load_grid(
     changes: Changes | None = None,
     inputs: Sequence[str] | None = None,
     accept_substitutes: bool = False,
+    loads: str | None = None,
+    trip: str | Sequence[str] | None = None,
 ) -> AndesSystem:
     """Read a grid with ANDES, and give its equations as `from_andes` does.
 
@@ -62,8 +65,16 @@ def load_grid(
     accept_substitutes
         Go on if records have to be dropped or replaced with another model. They are then listed in the
         system's ``notices``.
+    loads
+        Whether the loads keep their ``"impedance"``, ``"current"`` or ``"power"`` as the voltage moves. By
+        default their impedance, unless an ANDES case has settings of its own.
+    trip
+        A branch or a unit to leave out, or several: ``"101-102"``, with its circuit ``"101-102-2"``, or unit
+        1 at bus 102 as ``"102:1"``. The power flow is solved without it.
     """
-    ss, origin = open_case(source, dyr=dyr, changes=changes, accept_substitutes=accept_substitutes)
+    ss, origin = open_case(
+        source, dyr=dyr, changes=changes, accept_substitutes=accept_substitutes, loads=loads, trip=trip
+    )
     return convert(ss, inputs, origin)
 
 
@@ -73,6 +84,8 @@ def open_case(
     dyr: Source | None = None,
     changes: Changes | None = None,
     accept_substitutes: bool = False,
+    loads: str | None = None,
+    trip: str | Sequence[str] | None = None,
 ) -> tuple[andes.System, Origin]:
     """The ANDES system that `load_grid` starts from, set up but not yet solved."""
     andes = session.import_andes()
@@ -84,11 +97,12 @@ def open_case(
     circuits: Mapping[raw.Circuit, str] = {}
     with session.quiet() as messages:
         if is_raw := path.suffix.lower() == ".raw":
-            ss = andes.System(str(path), no_output=True)
+            ss = andes.System(default_config=True, no_output=True)
             network = raw.Network(ss, path)
-            substitutes, circuits = network.dropped, network.circuits
+            substitutes, circuits, elements = network.dropped, network.circuits, network.elements
         else:
-            ss, substitutes = _read_tables(path, own_settings=not recipe)
+            ss, substitutes = _read_tables(path)
+            elements = outages.numbered(ss)
         notices = [
             f"{message.split(' Valid')[0]} It is ignored."
             for message in sorted(set(messages))
@@ -106,6 +120,11 @@ def open_case(
             )
         for key, value in [*recipe.get("changes", {}).items(), *(changes or {}).items()]:
             _change(ss, key, value)
+        if loads is not None:
+            load_kinds.choose(ss, loads)
+        for element in outages.find(ss, elements, () if trip is None else trip):
+            outages.take_out(ss, element)
+            notices.append(f"The grid is studied without {element}.")
         notices += _corrections(ss)
         _set_up(ss, path)
     if is_raw:  # ANDES would leave every device at 60 Hz
@@ -114,10 +133,12 @@ def open_case(
                 model.fn.v[:] = model.fn.vin[:] = ss.config.freq
     name = str(source) if recipe else path.stem
     notices = [*(f"{text}." for text in substitutes), *notices]
-    return ss, Origin(name, tuple(notices), recipe.get("input"), recipe.get("signal"), solved=is_raw)
+    return ss, Origin(
+        name, tuple(notices), recipe.get("input"), recipe.get("signal"), is_raw and not trip, elements
+    )
 
 
-def _read_tables(path: Path, own_settings: bool) -> tuple[andes.System, list[str]]:
+def _read_tables(path: Path) -> tuple[andes.System, list[str]]:
     """A system from one of ANDES's own files, which hold a table for each model, and the tables dropped."""
     import pandas
 
@@ -132,9 +153,7 @@ def _read_tables(path: Path, own_settings: bool) -> tuple[andes.System, list[str
         settings = [f"{row['section']}.{row['key']}={row['value']}" for row in tables.pop("_config", [])]
     except Exception as error:  # a damaged workbook fails in many ways
         raise CaseError(f"{path}: not an ANDES case, with a table for each model ({error}).") from error
-    ss = session.import_andes().System(
-        config_option=settings, default_config=not own_settings, no_output=True
-    )
+    ss = session.import_andes().System(config_option=settings, default_config=True, no_output=True)
     ss.files.case_path = str(path.parent)  # where time series are found
     dropped = []
     for name, rows in tables.items():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isostable.power.andes.fields import Record, identifier, lines, split
+from isostable.power.andes.outages import Address, Element
 from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Network:
         self.buses: dict[int, Record] = {}
         self.circuits: dict[Circuit, str] = {}  # the idx of each branch
         self.dropped: list[str] = []
+        self.elements: dict[Address, Element] = {}
         # A shunt at one end of a branch becomes a device, since ANDES's lines put theirs at both ends.
         self._end_shunts: list[tuple[int, complex]] = []
         for name, add in (
@@ -174,7 +176,9 @@ class Network:
         if kind == SWING:
             values["a0"] = math.radians(self.buses[bus].number(8, 0.0))
         limits = dict(qmax=qmax, qmin=qmin, pmax=pmax, pmin=pmin)
-        self.ss.add("Slack" if kind == SWING else "PV", values, p0=p, q0=q, **limits)
+        address = (bus,), identifier(record.text(1, "1"))
+        idx = self.ss.add("Slack" if kind == SWING else "PV", values, p0=p, q0=q, **limits)
+        self.elements[address] = Element(address, (("StaticGen", idx),))
 
     def _branch(self, record: Record) -> None:
         at = 19 if self.version == 34 else 9  # version 34 has a name and nine more ratings before the shunts
@@ -186,7 +190,10 @@ class Network:
 
     def _line(self, record: Record, on: int, z: complex, circuit: int, **more: float) -> None:
         i, j = self._at(record, 0), self._at(record, 1)
-        self.circuits[i, j, identifier(record.text(circuit, "1"))] = self._join(i, j, on, z, **more)
+        name = identifier(record.text(circuit, "1"))
+        self.circuits[i, j, name] = idx = self._join(i, j, on, z, **more)
+        address = tuple(sorted((i, j))), name
+        self.elements[address] = Element(address, (("Line", idx),))
 
     def _join(self, bus1: int, bus2: int, on: int, z: complex, **more: float) -> str:
         bases = dict(Sn=self.base, Vn1=self._kilovolts(bus1), Vn2=self._kilovolts(bus2))

@@ -118,6 +118,16 @@ def _guess_ahead(ss: andes.System) -> None:
     tds.fg_update = fg_update
 
 
+def prepare(ss: andes.System, **settings: float) -> None:
+    """Set ANDES's simulator to silent trapezoidal steps from time zero, whatever the case's own settings."""
+    fixed = dict(t0=0.0, fixt=1, shrinkt=1, dtmax=0, tol=TOLERANCE, linesearch=0, criteria=0)
+    for key, value in dict(fixed, save_every=0, no_tqdm=1, qrt=0, **settings).items():
+        setattr(ss.TDS.config, key, value)
+    ss.TDS.set_method("trapezoid")
+    ss.TDS._reset_integration()
+    _guess_ahead(ss)
+
+
 class _Stopped(Exception):
     """The run has reached its end."""
 
@@ -159,15 +169,8 @@ def run(
     hook = Hook(points, controller, observe)
     with progress_bar("simulating in ANDES", round(horizon / step)) as bar, session.quiet():
         ss = session.duplicate(grid.equations.ss)
-        settings = dict(
-            tf=horizon + 3 * step, tstep=step, fixt=1, shrinkt=1, tol=TOLERANCE, linesearch=0, criteria=0
-        )
-        for key, value in dict(settings, t0=0.0, save_every=0, no_tqdm=1, qrt=0, dtmax=0).items():
-            setattr(ss.TDS.config, key, value)
-        ss.TDS.set_method("trapezoid")
-        ss.TDS._reset_integration()
+        prepare(ss, tf=horizon + 3 * step, tstep=step)
         session.load_state(ss, x0)
-        _guess_ahead(ss)
         ss.TDS.callpert = before_step
         ss.TDS.load_plotter = lambda: None  # in a notebook it would look for results, and none are stored
         with contextlib.suppress(_Stopped):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from isostable.dynamics.system import System
 from isostable.errors import AssumptionError
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.progress import working
-from isostable.power.andes import session, set_points, simulation
+from isostable.power.andes import loads, outages, session, set_points, simulation
 from isostable.power.andes.equations import Equations
 from isostable.power.andes.zero_modes import Regular
 from isostable.power.rows import CaseError, suggest
@@ -36,13 +36,15 @@ class Origin:
     suggested_input: str | None = None
     suggested_signal: str | None = None
     solved: bool = False  # whether its bus voltages come from another program's power flow
+    elements: Mapping[outages.Address, outages.Element] = field(default_factory=dict)
 
 
 class AndesSystem(System):
     """A grid with ANDES's models and variable names. `from_andes` and `load_grid` make one.
 
     `x_guess` is its equilibrium, and each input is added to a set point, in per unit. `notices` holds what
-    the user should be told about the case, such as the events that were ignored.
+    the user should be told about the case, such as the events that were ignored. `loads` is
+    ``"impedance"``, ``"current"`` or ``"power"``, or ``"mixed"`` if an ANDES case blends them.
     """
 
     def __init__(self, grid: Regular, inputs: Sequence[str] | None, origin: Origin) -> None:
@@ -63,12 +65,12 @@ class AndesSystem(System):
             len(points),
             mass=grid.mass,
             name=origin.name,
-            state_names=_distinct(grid.equations.names),
+            state_names=distinct(grid.equations.names),
             input_names=names,
             input_units=["p.u."] * len(points),
             phase_state=int(session.places(self._ss, self._ss.Bus.v)[0]),
         )
-        self.notices = origin.notices
+        self.notices, self.loads = origin.notices, loads.chosen(self._ss)
         self.suggested_input, self.suggested_signal = origin.suggested_input, origin.suggested_signal
         self.simulator = f"ANDES {session.import_andes().__version__}"
 
@@ -164,27 +166,36 @@ def from_andes(ss: andes.System, inputs: Sequence[str] | None = None) -> AndesSy
     return convert(twin, inputs, Origin(ss.name or Path(ss.files.case or "grid").stem))
 
 
+def start(ss: andes.System, origin: Origin) -> list[str]:
+    """Bring a system to rest in ANDES. Returns all that the user should know of it so far."""
+    notices = [*origin.notices, *session.initialise(ss)]
+    if static := [session.label(m, int(i)) for m in (ss.Slack, ss.PV) for i in np.flatnonzero(m.ue.v)]:
+        notices.append(
+            f"These generators have no dynamic model, and hold their voltage: {session.listing(static)}."
+        )
+    return [*notices, *(_flow_remarks(ss) if origin.solved else []), loads.notice(ss)]
+
+
 def convert(ss: andes.System, inputs: Sequence[str] | None, origin: Origin) -> AndesSystem:
     """`from_andes` for a system that is ours to change."""
-    notices = [*origin.notices, *session.initialise(ss)]
+    notices = start(ss, origin)
     equations = Equations(ss)
     equations.check_memory()
     _check_idle(equations, equations.start[None])
     equations.check_residual()
     grid = Regular(equations)
     notices += _remarks(grid)
-    notices += _flow_remarks(grid) if origin.solved else []
     return AndesSystem(grid, inputs, replace(origin, notices=tuple(notices)))
 
 
-def _distinct(names: Sequence[str]) -> list[str]:
+def distinct(names: Sequence[str]) -> list[str]:
     """ANDES gives one name to the devices ``1`` and ``GENROU_1``; number the later ones."""
     seen: Counter[str] = Counter()
-    distinct = []
+    found = []
     for name in names:
         seen[name] += 1
-        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return distinct
+        found.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return found
 
 
 @np.errstate(all="ignore")
@@ -222,11 +233,6 @@ def _limiters(grid: Regular, states: Array) -> dict[str, Array]:
 def _remarks(grid: Regular) -> list[str]:
     """What else the user should know of a case."""
     ss, remarks = grid.equations.ss, []
-    static = [session.label(m, int(i)) for m in (ss.Slack, ss.PV) for i in np.flatnonzero(m.ue.v)]
-    if static:
-        remarks.append(
-            f"These generators have no dynamic model, and hold their voltage: {session.listing(static)}."
-        )
     move = TOUCH * np.random.default_rng(0).choice([-1.0, 1.0], grid.equations.size)
     if corners := list(_limiters(grid, grid.equilibrium + np.array([move, -move]))):
         remarks.append(
@@ -238,9 +244,9 @@ def _remarks(grid: Regular) -> list[str]:
     return remarks
 
 
-def _flow_remarks(grid: Regular) -> list[str]:
-    buses = grid.equations.ss.Bus
-    moved = abs(grid.start[session.places(grid.equations.ss, buses.v)] - buses.v0.v) * buses.ue.v
+def _flow_remarks(ss: andes.System) -> list[str]:
+    buses = ss.Bus
+    moved = abs(buses.v.v - buses.v0.v) * buses.ue.v
     if moved.max() < MOVED or np.ptp(buses.v0.v) == 0:  # equal voltages are a flat start
         return []
     return [
