@@ -33,7 +33,7 @@ def seconds(function, *args, **kwargs):
     return time.process_time() - start, result
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", [name for name in RECIPES if name != "hidden"])  # which is stable
 def test_a_recipe_agrees_with_andes_and_is_quenched_there(name):
     system = iso.power.load_grid(name)
     system = system.with_inputs([system.suggested_input])

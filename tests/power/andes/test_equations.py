@@ -26,7 +26,8 @@ def ours(theirs):
 
 def test_the_users_system_is_left_as_it_was_and_ours_follows_its_residual(theirs, ours):
     assert not theirs.PFlow.converged and not theirs.TDS.initialized and theirs.Toggle.u.v.all()
-    assert ours.notices == ("The case's timed events are ignored: 1 Toggle.",)
+    assert ours.notices[0] == "The case's timed events are ignored: 1 Toggle."
+    assert len(ours.notices) == 2 and ours.notices[1].startswith("Loads are constant impedance")
     ss = oracle.started(theirs)
     assert ours.state_names == tuple(ss.dae.xy_name)
     x = ours.x_guess + 1e-2 * np.random.default_rng(1).uniform(-1, 1, ours.n_states)

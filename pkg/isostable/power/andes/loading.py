@@ -53,8 +53,8 @@ def load_grid(
     Parameters
     ----------
     source
-        A PSS/E raw file, an ANDES xlsx or json file, or one of ``"kundur"``, ``"solar"``, ``"exciter"`` and
-        ``"wecc"``.
+        A PSS/E raw file, an ANDES xlsx or json file, or one of ``"kundur"``, ``"solar"``, ``"exciter"``,
+        ``"wecc"`` and ``"hidden"``.
     dyr
         The PSS/E file of dynamic models.
     changes
@@ -71,6 +71,13 @@ def load_grid(
     trip
         A branch or a unit to leave out, or several: ``"101-102"``, with its circuit ``"101-102-2"``, or unit
         1 at bus 102 as ``"102:1"``. The power flow is solved without it.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> grid = iso.power.load_grid("hidden", changes={"IEEEST.LSMAX": 0.05}, trip="7-8-1", inputs=[])
+    >>> grid.loads, grid.device_of("omega GENROU 3")
+    ('impedance', 'GENROU 3 at bus 3')
     """
     ss, origin = open_case(
         source, dyr=dyr, changes=changes, accept_substitutes=accept_substitutes, loads=loads, trip=trip
@@ -94,6 +101,8 @@ def open_case(
     if path.suffix.lower() not in SUFFIXES:
         hint = "Give the raw file, and this one with --dyr." if path.suffix.lower() == ".dyr" else ""
         raise CaseError(f"{path}: not a raw, xlsx or json file. {hint or suggest(source, RECIPES)}")
+    if dyr is None and "dyr" in recipe:
+        dyr = Path(__file__).with_name(recipe["dyr"])
     circuits: Mapping[raw.Circuit, str] = {}
     with session.quiet() as messages:
         if is_raw := path.suffix.lower() == ".raw":
@@ -133,9 +142,18 @@ def open_case(
                 model.fn.v[:] = model.fn.vin[:] = ss.config.freq
     name = str(source) if recipe else path.stem
     notices = [*(f"{text}." for text in substitutes), *notices]
-    return ss, Origin(
-        name, tuple(notices), recipe.get("input"), recipe.get("signal"), is_raw and not trip, elements
-    )
+    reading = None
+    if dyr is not None:
+        reading = dict(
+            source=source if recipe else path.resolve(),
+            dyr=Path(dyr).resolve(),
+            changes=dict(changes or {}),
+            accept_substitutes=accept_substitutes,
+            loads=loads,
+            trip=trip,
+        )
+    suggested = recipe.get("input"), recipe.get("signal")
+    return ss, Origin(name, tuple(notices), *suggested, is_raw and not trip, elements, reading)
 
 
 def _read_tables(path: Path) -> tuple[andes.System, list[str]]:

@@ -15,7 +15,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.progress import progress_bar
 from isostable.power.andes import session, set_points
 from isostable.power.andes.equations import SetPoint
-from isostable.power.andes.zero_modes import FRAME_RATE, Regular
+from isostable.power.andes.zero_modes import Regular
 from isostable.power.rows import CaseError, suggest
 
 if TYPE_CHECKING:
@@ -146,16 +146,16 @@ def run(
         raise ValueError(f"{horizon:g} s in steps of {step:g} s is too long a run. Shorten the horizon.")
     step = horizon / np.ceil(horizon / step - 1e-9)  # so that the last step is a whole one
     states: list[Array] = []
-    turned = np.zeros(len(grid.frames))  # how far each frame has turned
+    moved, leads = np.zeros((2, len(grid.frames)))  # how far each frame has moved, and the grid's lead on it
 
     def observe(t: float, ss: andes.System) -> Array:
         x = np.where(grid.kept, ss.dae.xy, grid.start)
-        half = FRAME_RATE * (t - hook.times[-1]) / 2 if states else 0.0
-        for k, frame in enumerate(grid.frames):  # the trapezoidal rule for θ' = FRAME_RATE·(δ - θ - δ₀)
-            at = frame.reference
-            lead = x[at] + (states[-1] if states else x)[at] - 2 * grid.start[at]
-            turned[k] = (turned[k] + half * lead) / (1 + half)
-            x -= turned[k] * frame.direction
+        for k, frame in enumerate(grid.frames):  # the trapezoidal rule for θ' = rate·(ahead - θ)
+            half = frame.rate * (t - hook.times[-1]) / 2 if states else 0.0
+            ahead = frame.lead(x - grid.start)
+            moved[k] = (moved[k] + half * (ahead + leads[k])) / (1 + half)
+            leads[k] = ahead - moved[k]
+            x -= moved[k] * frame.direction
         states.append(x)
         bar.update(round(t / step) - bar.n)
         return x - grid.equilibrium

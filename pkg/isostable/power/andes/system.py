@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.progress import working
 from isostable.power.andes import loads, outages, session, set_points, simulation
 from isostable.power.andes.equations import Equations
-from isostable.power.andes.zero_modes import Regular
+from isostable.power.andes.zero_modes import FRAME_RATE, Regular
 from isostable.power.rows import CaseError, suggest
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Origin:
     suggested_signal: str | None = None
     solved: bool = False  # whether its bus voltages come from another program's power flow
     elements: Mapping[outages.Address, outages.Element] = field(default_factory=dict)
+    reading: Mapping[str, Any] | None = None  # the arguments of `load_grid`, if it read a dyr file
 
 
 class AndesSystem(System):
@@ -90,6 +91,13 @@ class AndesSystem(System):
             return session.label(*session.owner(self._ss, self.index(name)))
         point = set_points.find(self._ss, name)
         return session.label(self._ss.models[point.model], point.position)
+
+    def usual_signal(self, name: str) -> str:
+        """The speed of the machine that a variable belongs to or serves, or else the variable itself."""
+        for model, position in session.lineage(*session.owner(self._ss, self.index(name))):
+            if model.group == "SynGen" and "omega" in model.states:
+                return self.state_names[model.omega.a[position]]
+        return name
 
     def local_signals(self, input_name: str) -> tuple[str, ...]:
         """The variables that can be measured at the plant of an input, most conventional first."""
@@ -238,6 +246,17 @@ def _remarks(grid: Regular) -> list[str]:
         remarks.append(
             "These limiters are just reached at the equilibrium, so its modes hold for a move to one side "
             f"only: {session.listing(corners)}."
+        )
+    if any(frame.rate != FRAME_RATE for frame in grid.frames):
+        remarks.append(
+            "Nothing holds the frequency: no governor acts, and no machine or load damps it. Its drift is left "
+            "out, so speeds are measured from the slow part of the machines' mean speed."
+        )
+    if grid.undetermined:
+        names = [grid.equations.names[place] for place in grid.undetermined]
+        remarks.append(
+            "These states could rest at other values too, as when two integrators hold one quantity, and are "
+            f"drawn slowly back to those of the power flow: {session.listing(names)}."
         )
     if ss.EXST1.n:
         remarks.append("ANDES's EXST1 applies its output ceiling to the wrong signal; it is followed here.")

@@ -16,20 +16,31 @@ from isostable.power.andes.equations import Equations
 from isostable.power.rows import CaseError
 
 FRAME_RATE = 10.0  # 1/s. The frame follows its reference rotor this fast; any positive rate is exact
+# 1/s. If nothing holds the frequency, a second frame follows the mean speed this fast: slowly beside a swing,
+# so that measured speeds keep their phase, and yet faster than a washout, so that it is not the slowest mode.
+DRIFT_RATE = 0.5
 LEAK = 1e-3  # 1/s. An integrator behind a dead band forgets this slowly, which a cycle does not notice
 SHIFT = 1e-6  # 1/s. Makes the Jacobian regular while zero modes remain, and is far below any other mode
+ZERO = 1e-5  # 1/s. A slower mode is a zero one: a day passes before it matters
 SINGULAR = 1e-10  # a block with a smaller ratio of singular values has a zero mode
 PROBES = (0.01, 0.1)  # perturbations that open dead bands, to see what can reach the network at all
 AT_REST = 1e-7  # the largest residual accepted at the equilibrium; Newton's method usually reaches 1e-12
+UNCHANGED = 1e-5  # a direction found by finite differences leaves less than this in the residual
 NEWTON_STEPS = 12
+INVERSE_STEPS = 4  # each gains a factor of LEAK / SHIFT on the next slowest mode
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The angle frame of one island, which turns so as to bring a reference rotor back to where it began."""
+class MovingFrame:
+    """The frame of one island's angles or speeds. It follows a weighted mean of its reference rotors."""
 
-    direction: Array  # one on each angle of the island
-    reference: int
+    direction: Array  # in which the whole island can move with no other effect
+    references: Array
+    weights: Array
+    rate: float
+
+    def lead(self, offset: Array | Traced) -> Array | Traced:
+        return (self.weights * offset[self.references]).sum()
 
 
 class Regular:
@@ -40,12 +51,14 @@ class Regular:
         self.mass = _index_one(equations)
         self.buses = session.places(equations.ss, equations.ss.Bus.a)
         self.kept = np.ones(equations.size)  # zero on a variable that is pinned to its initial value
-        self.leak = np.zeros(equations.size)  # the diagonal of R; each frame adds a column to it
-        self.frames: list[Frame] = []
+        self.leak = np.zeros(equations.size)  # the diagonal of R; each frame adds columns to it
+        self.frames: list[MovingFrame] = []
+        self.undetermined: list[int] = []  # the states that `_hold_the_rest` gave a leak
         jacobian = equations.jacobian(self.start)
         self.reaches_network = self._upstream(jacobian)
         self._pin_idle(jacobian)
         self._add_frames(jacobian)
+        self._hold_the_rest(jacobian)
         self.equilibrium = self._settle()
 
     def apply(self, residual: Array | Traced, x: Array | Traced) -> Array | Traced:
@@ -53,15 +66,16 @@ class Regular:
         offset = x - self.start
         total = self.kept * residual - self.leak * offset
         for frame in self.frames:
-            total = total - FRAME_RATE * self.mass * frame.direction * offset[frame.reference]
+            total = total - frame.rate * self.mass * frame.direction * frame.lead(offset)
         return total
 
     def _shifted(self, jacobian: sparse.csr_array) -> sparse.csc_array:
         """The Jacobian of `apply`, less SHIFT·M."""
         total = sparse.diags_array(self.kept) @ jacobian - sparse.diags_array(self.leak + SHIFT * self.mass)
         for frame in self.frames:
-            column = sparse.csr_array(FRAME_RATE * (self.mass * frame.direction)[:, None])
-            total = total - column @ sparse.eye_array(1, len(self.mass), k=frame.reference)
+            column = sparse.csr_array(frame.rate * (self.mass * frame.direction)[:, None])
+            row = (frame.weights, frame.references, [0, len(frame.weights)])
+            total = total - column @ sparse.csr_array(row, shape=(1, len(self.mass)))
         return sparse.csc_array(total)
 
     def _upstream(self, pattern: sparse.csr_array) -> Array:
@@ -88,29 +102,68 @@ class Regular:
                 self.kept[place], self.leak[place], self.mass[place] = 0.0, 1.0, 0.0
 
     def _add_frames(self, jacobian: sparse.csr_array) -> None:
-        """Give a frame to each island whose angles can all turn together."""
-        ss, solve = self.equations.ss, self._factor(jacobian).solve
+        """Give a frame to each island whose angles can all turn together, and another if its speeds can."""
         rotors = [
-            (float(inertia), int(place))
-            for model in session.models(ss)
+            (float(inertia), int(angle), int(speed))
+            for model in session.models(self.equations.ss)
             if "delta" in model.states
-            for inertia, place in zip(getattr(model, "M", model.u).v, model.delta.a, strict=True)
+            for inertia, angle, speed in zip(
+                getattr(model, "M", model.u).v,
+                model.delta.a,
+                model.states.get("omega", model.delta).a,
+                strict=True,
+            )
         ]
-        probe = self.start + 1e-3 * np.random.default_rng(0).uniform(-1, 1, len(self.start))
         component = csgraph.connected_components(jacobian, connection="strong")[1]
-        waiting = set(component[self.buses])
-        for _, reference in sorted(rotors, key=lambda rotor: -rotor[0]):
-            if component[reference] not in waiting:
+        for island in np.unique(component[self.buses]):
+            if not (own := [rotor for rotor in rotors if component[rotor[1]] == island]):
                 continue
-            waiting.remove(component[reference])
-            direction = np.eye(1, len(self.start), reference)[0]
-            for _ in range(2):  # inverse iteration
-                direction = solve(self.mass * direction)
-                direction /= direction[reference]
-            direction = np.round(direction)  # each variable either is an angle or is not
-            change = self.equations.residual(probe + 0.1 * direction) - self.equations.residual(probe)
-            if abs(self.kept * change).max() < AT_REST:  # untrue if the island has an infinite bus
-                self.frames.append(Frame(direction, reference))
+            inertia, angles, speeds = map(np.array, zip(*own, strict=True))
+            heaviest = angles[[np.argmax(inertia)]]
+            direction = self._slowest(self._factor(jacobian), heaviest)[1]
+            direction = np.round(
+                direction / direction[heaviest]
+            )  # each variable either is an angle or is not
+            if not self._is_symmetry(0.1 * direction):  # the island has an infinite bus
+                continue
+            self.frames.append(MovingFrame(direction, heaviest, np.ones(1), FRAME_RATE))
+            rate, direction = self._slowest(self._factor(jacobian), speeds)
+            weights = inertia / inertia.sum()
+            if rate < ZERO and np.ptp(direction[speeds]) < SHIFT * abs(direction[speeds[0]]):
+                direction /= weights @ direction[speeds]
+                direction[abs(direction) < SHIFT] = 0
+                free = self._is_symmetry(0.01 * direction)  # untrue if a governor waits behind a dead band
+                self.frames.append(MovingFrame(direction, speeds, weights, DRIFT_RATE if free else LEAK))
+
+    def _hold_the_rest(self, jacobian: sparse.csr_array) -> None:
+        """Give a leak to the state that is most involved in each zero mode that is left."""
+        states = np.flatnonzero(self.mass)
+        for _ in states:
+            factors = self._factor(jacobian)
+            rate, right = self._slowest(factors, states)
+            if rate > ZERO:
+                return
+            involved = abs(right * self.mass * self._slowest(factors, states, adjoint=True)[1])
+            if (place := int(np.argmax(involved))) in self.undetermined:
+                return
+            self.leak[place] = LEAK * self.mass[place]
+            self.undetermined.append(place)
+
+    def _slowest(self, factors: Factors, places: Array, adjoint: bool = False) -> tuple[float, Array]:
+        """The size of the slowest mode that `places` excite, and its shape, by inverse iteration."""
+        shape = np.zeros(len(self.mass))
+        shape[places] = np.random.default_rng(0).uniform(1, 2, len(places))
+        for _ in range(INVERSE_STEPS):
+            shape = factors.solve(self.mass * shape / abs(shape).max(), adjoint)
+        return 1 / abs(shape).max(), shape
+
+    def _is_symmetry(self, move: Array) -> bool:
+        probe = self.start + 1e-3 * np.random.default_rng(0).uniform(-1, 1, len(self.start))
+        before, after = (self.equations.residual(x) for x in (probe, probe + move))
+        change = self.kept * (after - before)
+        for frame in self.frames:
+            change -= frame.rate * self.mass * frame.direction * frame.lead(move)
+        return bool(abs(change).max() < UNCHANGED)
 
     def _factor(self, jacobian: sparse.csr_array) -> Factors:
         try:
