@@ -92,14 +92,14 @@ class Exact:
         return {name: value[1:].reshape(np.shape(x)[:-1] + value.shape[1:]) for name, value in values.items()}
 
     def errors(self, model, etas):
-        """The largest errors of a model on these rings: absolute in θ and η, relative in z and g."""
+        """The largest errors of a model on these isostables: absolute in θ and η, relative in z and g."""
         theta, eta = np.linspace(0, 2 * np.pi, 23)[:, None], np.asarray(etas)
         truth = self.truth(model.state(theta, eta), model.cycle)
         return {
             "theta": abs(wrap(truth["theta"] - theta)).max(),
             "eta": abs(np.log1p(truth["psi"]) - eta).max(),
-            "z": ring_error(model.phase_response(theta, eta), truth["z"]),
-            "g": ring_error(model.radial_response(theta, eta), truth["g"]),
+            "z": isostable_error(model.phase_response(theta, eta), truth["z"]),
+            "g": isostable_error(model.radial_response(theta, eta), truth["g"]),
             "off": abs(truth["off"]).max(),
         }
 
@@ -108,8 +108,8 @@ def wrap(angle):
     return np.angle(np.exp(1j * angle))
 
 
-def ring_error(found, expected):
-    """The largest error relative to each ring's size, for arrays of shape (phases, rings, columns)."""
+def isostable_error(found, expected):
+    """The largest error relative to each isostable's size, for the shape (phases, isostables, columns)."""
     return (abs(found - expected).max(axis=(0, 2)) / abs(expected).max(axis=(0, 2))).max()
 
 
@@ -124,4 +124,4 @@ def disagreement(a, b):
         w = (m.state(theta, eta) - m.equilibrium.state) / a.cycle.scale
         return w, m.phase_response(theta, eta), m.radial_response(theta, eta)
 
-    return max(ring_error(x, y) for x, y in zip(parts(a), parts(b), strict=True))
+    return max(isostable_error(x, y) for x, y in zip(parts(a), parts(b), strict=True))

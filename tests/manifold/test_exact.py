@@ -6,7 +6,7 @@ import pytest
 import isostable as iso
 from exact import Exact, disagreement, wrap
 
-RINGS = np.append([0, 1e-4, 0.003], np.linspace(0.03, 4, 14))
+ISOSTABLES = np.append([0, 1e-4, 0.003], np.linspace(0.03, 4, 14))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -14,7 +14,7 @@ def test_spectral(seed):
     exact = Exact(seed)
     model = iso.reduce(exact.system)
     assert model.method == "spectral"
-    assert max(exact.errors(model, RINGS).values()) < 1e-6
+    assert max(exact.errors(model, ISOSTABLES).values()) < 1e-6
     assert max(exact.errors(model, [8, 15, 25]).values()) < 1e-6
     assert model.eta_min <= -0.2
     assert max(exact.errors(model, [model.eta_min / 4]).values()) < 1e-4
@@ -33,7 +33,7 @@ def test_spectral(seed):
 )
 def test_spectral_at_extremes(fixed):
     exact = Exact(1, **fixed)
-    assert max(exact.errors(iso.reduce(exact.system, method="spectral"), RINGS).values()) < 1e-5
+    assert max(exact.errors(iso.reduce(exact.system, method="spectral"), ISOSTABLES).values()) < 1e-5
 
 
 @pytest.mark.parametrize(("seed", "fixed"), [(0, {}), (1, {}), (2, {"alpha": 0.05, "c": 2.0})])
@@ -41,7 +41,7 @@ def test_trajectories(seed, fixed):
     exact = Exact(seed, **fixed)
     model = iso.reduce(exact.system, method="trajectories")
     assert model.method == "trajectories"
-    assert max(exact.errors(model, RINGS).values()) < 1e-4
+    assert max(exact.errors(model, ISOSTABLES).values()) < 1e-4
     assert max(exact.errors(model, [8, 15, 25, 30]).values()) < 1e-3  # past the seeds too
     assert disagreement(model, iso.reduce(exact.system)) < model.report.error
 
@@ -49,7 +49,7 @@ def test_trajectories(seed, fixed):
 def test_a_stiff_mode_that_turns_with_the_state_falls_back():
     exact = Exact(1, decay=np.array([1, 1e3, 1e6]))
     model = iso.reduce(exact.system)
-    assert model.cycle.stiff and max(exact.errors(model, RINGS).values()) < 1e-4
+    assert model.cycle.stiff and max(exact.errors(model, ISOSTABLES).values()) < 1e-4
 
 
 def test_a_careless_label_is_refused_or_reported():
@@ -58,7 +58,7 @@ def test_a_careless_label_is_refused_or_reported():
     with pytest.raises(iso.ConvergenceError, match="over the limit"):
         iso.reduce(exact.system, **careless)
     model = iso.reduce(exact.system, **careless, tol=10.0)
-    assert 1e-3 < exact.errors(model, RINGS)["eta"] < model.report.error
+    assert 1e-3 < exact.errors(model, ISOSTABLES)["eta"] < model.report.error
 
 
 def test_error_falls_with_the_fourier_order():
@@ -66,7 +66,7 @@ def test_error_falls_with_the_fourier_order():
     models = [
         iso.reduce(exact.system, method="trajectories", seeds=20, fourier_order=m, tol=1.0) for m in (2, 4)
     ]
-    coarse, fine = (exact.errors(model, RINGS)["z"] for model in models)
+    coarse, fine = (exact.errors(model, ISOSTABLES)["z"] for model in models)
     assert fine < coarse / 10 and coarse < models[0].report.error
     assert [model.settings["fourier_order"] for model in models] == [2, 4]
 
@@ -76,7 +76,7 @@ def test_tol_is_met(tol):
     exact = Exact(0)
     model = iso.reduce(exact.system, method="spectral", tol=tol)
     assert model.report.residual <= tol
-    assert max(exact.errors(model, RINGS).values()) < 100 * tol
+    assert max(exact.errors(model, ISOSTABLES).values()) < 100 * tol
 
 
 def test_coordinates_off_the_manifold_are_right_to_second_order():

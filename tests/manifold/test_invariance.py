@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import isostable as iso
 import oscillators as o
-from exact import ring_error
+from exact import isostable_error
 
 THETA, ETA = np.linspace(0, 6, 13)[:, None], np.array([0, 0.2, 1, 3, 9])
 
@@ -45,8 +45,8 @@ def check(field, seed, tol):
     assert model.cycle.period == pytest.approx(base.cycle.period * time, rel=1e-8)
     assert model.cycle.kappa == pytest.approx(base.cycle.kappa / time, rel=1e-7)
     assert abs(model.state(THETA, ETA) / units - offset - base.state(THETA, ETA)[..., order]).max() < tol
-    assert ring_error(model.phase_response(THETA, ETA) * time, base.phase_response(THETA, ETA)) < tol
-    assert ring_error(model.radial_response(THETA, ETA) * time, base.radial_response(THETA, ETA)) < tol
+    assert isostable_error(model.phase_response(THETA, ETA) * time, base.phase_response(THETA, ETA)) < tol
+    assert isostable_error(model.radial_response(THETA, ETA) * time, base.radial_response(THETA, ETA)) < tol
     assert np.allclose(model.coordinates(model.state(2.0, 1.5)), (2.0, 1.5), atol=1e-7)
 
 
@@ -71,7 +71,7 @@ def test_an_actuator_lag_and_a_defective_filter(method):
 
     model = iso.reduce(iso.System(lagged, [*o.GUESSES[o.goodwin], 0, 0, 0, 0, 0, 0]), method=method)
     base = plain(o.goodwin)
-    assert ring_error(model.phase_gradient(THETA, ETA)[..., :3], base.phase_gradient(THETA, ETA)) < 1e-4
+    assert isostable_error(model.phase_gradient(THETA, ETA)[..., :3], base.phase_gradient(THETA, ETA)) < 1e-4
     # A kick to the lag leaks into the oscillator as 2·e^{−2t}, so z is that average of the bare z.
     t, weights = np.polynomial.laguerre.laggauss(60)
     later = np.log1p(np.expm1(1.0) * np.exp(base.cycle.kappa * t / 2))

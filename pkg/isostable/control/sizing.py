@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 PHASES = 512
-REFINEMENTS = 6  # halvings of the gaps round the hardest ring, which leave about 1e-6 of its limit
+REFINEMENTS = 6  # halvings of the gaps round the hardest isostable, which leave about 1e-6 of its limit
 SLOPE_STEP = 1e-3  # in η, for a central difference
 ROUNDING = 1e-9  # a response this much smaller than its two factors is rounding error
 SMALLEST_AMPLITUDE = 1e-6
@@ -43,8 +43,8 @@ def eta_at(model: ReducedModel, amplitude: ArrayLike, name: str = "amplitude") -
     return low
 
 
-def ring(model: ReducedModel, eta: ArrayLike) -> Array:
-    """Equal phases round each ring η, from the same angle of the oscillation, shape (..., PHASES)."""
+def isostable(model: ReducedModel, eta: ArrayLike) -> Array:
+    """Equal phases round each isostable η, from the same angle of the oscillation, shape (..., PHASES)."""
     return fourier.phases(PHASES) - model.shift(eta)[..., None]
 
 
@@ -55,22 +55,22 @@ def slope(model: ReducedModel, eta: Array) -> Array:
 
 
 def responses(model: ReducedModel, eta: Array, columns: Sequence[int]) -> Array:
-    """The harmonics of g for some inputs on the rings `eta`, shape (harmonics, rings, inputs).
+    """The harmonics of g for some inputs on the isostables `eta`, shape (harmonics, isostables, inputs).
 
     A ring model's mean response is that of slow states once they have settled, which a law that works within
     a turn cannot count on. It is left out.
     """
-    harmonics = model.surface.part("g").take(columns).rings(eta).swapaxes(0, 1)
+    harmonics = model.surface.part("g").take(columns).isostables(eta).swapaxes(0, 1)
     if model.method == "rings":
         harmonics[0] = 0
     return harmonics
 
 
 def _reach(model: ReducedModel, eta: Array, columns: Sequence[int]) -> Array:
-    """⟨|g|⟩ on the rings `eta`, shape (rings, inputs); zero where it is only rounding error."""
+    """⟨|g|⟩ on the isostables `eta`, shape (isostables, inputs); zero where it is only rounding error."""
     equilibrium, cycle = model.equilibrium, model.cycle
-    rings = responses(model, eta, columns).swapaxes(0, 1)
-    turned = rings * np.exp(-1j * np.outer(model.shift(eta), np.arange(rings.shape[1])))[..., None]
+    isostables = responses(model, eta, columns).swapaxes(0, 1)
+    turned = isostables * np.exp(-1j * np.outer(model.shift(eta), np.arange(isostables.shape[1])))[..., None]
     mean = np.array([abs(fourier.sample(harmonics, PHASES)).mean(axis=0) for harmonics in turned])
     gradient = np.linalg.norm(equilibrium.left * cycle.scale) / equilibrium.modal(cycle.states).std()
     push = np.linalg.norm(equilibrium.input_matrix.T[columns] / cycle.scale, axis=-1)
@@ -84,7 +84,7 @@ def _depths(model: ReducedModel) -> Array:
 
 
 def require_authority(model: ReducedModel, columns: Sequence[int]) -> None:
-    """Refuse inputs that, taken together, cannot change the amplitude of some ring."""
+    """Refuse inputs that, taken together, cannot change the amplitude of some isostable."""
     if not _reach(model, _depths(model)[::6], columns).any(axis=1).all():
         names = ", ".join(model.input_names[j] for j in columns)
         raise AssumptionError(
@@ -149,7 +149,7 @@ def _bottlenecks(model: ReducedModel, columns: Sequence[int], together: bool) ->
 
     etas = _depths(model)
     table = needed(etas)
-    for _ in range(REFINEMENTS):  # all inputs share the new rings, on either side of each one's peak
+    for _ in range(REFINEMENTS):  # all inputs share the new isostables, on either side of each one's peak
         peaks = np.unique(table.argmax(axis=0))
         edges = np.hstack([0, etas, etas[-1]])
         added = np.union1d(edges[peaks] + etas[peaks], edges[peaks + 2] + etas[peaks]) / 2
@@ -184,9 +184,10 @@ def smallest_limit(model: ReducedModel, inputs: int | str | Sequence[int | str] 
     """The smallest bound U with which inputs can take the oscillation from the cycle to rest.
 
     It is ``max_η −a(η) / Σ_j ⟨|g_j|⟩``: the switching input ``U·sign(g)`` must beat the outward drift on
-    every ring. No bound is put on the phase speed, and the time needed grows without end as U falls to this.
-    Where the amplitude of an exact model changes within a turn, that average fails, and the limit is found
-    by steering the model with the best input, which takes some seconds. `quench` checks it on the full model.
+    every isostable. No bound is put on the phase speed, and the time needed grows without end as U falls to
+    this. Where the amplitude of an exact model changes within a turn, that average fails, and the limit is
+    found by steering the model with the best input, which takes some seconds. `quench` checks it on the full
+    model.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""From rings of harmonics to a checked surface. Every construction ends here."""
+"""From isostables of harmonics to a checked surface. Every construction ends here."""
 
 from dataclasses import dataclass, field, replace
 
@@ -22,18 +22,22 @@ HALVINGS = 8  # of the margin, at most
 ROUGH_EXTRAPOLATIONS = (3, 3.0), (2, 2.0)
 EXTRAPOLATIONS = (5, 1.0), (5, 4.0), *ROUGH_EXTRAPOLATIONS
 FIT_POINTS = 12  # for each of those, about twice its degree
-FEW_RINGS = 200  # with fewer, one dense matrix fits all the columns faster than a banded solve
+FEW_ISOSTABLES = 200  # with fewer, one dense matrix fits all the columns faster than a banded solve
 SINGULAR = 1e-14  # a smaller singular value is rounding error
-CHECKED_RINGS = ((10, 96), (1000, 24), (np.inf, 6))  # by the number of variables, so that checks stay cheap
+CHECKED_ISOSTABLES = (
+    (10, 96),
+    (1000, 24),
+    (np.inf, 6),
+)  # by the number of variables, so that checks stay cheap
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """What a construction delivers: W − x_e, Z, G, z and g in a frame, on rings of constant η from zero."""
+    """What a construction delivers: W − x_e, Z, G, z and g in a frame, on isostables from η = 0 inward."""
 
     etas: Array
     shift: Array  # s(η)
-    harmonics: Array  # in θ + s(η), shape (rings, harmonics, 3n + 2p)
+    harmonics: Array  # in θ + s(η), shape (isostables, harmonics, 3n + 2p)
     truncation: float
     radial_error: float  # of log ψ
     phase_error: float = 0.0
@@ -52,8 +56,8 @@ class Built:
     reached: dict[str, float] = field(default_factory=dict)
 
 
-def _quadrature(frame: Frame, equilibrium: Equilibrium, ring: Array) -> Array:
-    """The innermost ring after the linear flow has turned it back by a right angle."""
+def _quadrature(frame: Frame, equilibrium: Equilibrium, isostable: Array) -> Array:
+    """The innermost isostable after the linear flow has turned it back by a right angle."""
     at = layout(len(frame.scale), frame.system.n_inputs)
     v, w = equilibrium.right, equilibrium.left
 
@@ -61,9 +65,9 @@ def _quadrature(frame: Frame, equilibrium: Equilibrium, ring: Array) -> Array:
         """``rows @ 2 Im(read writeᵀ)``, without that matrix."""
         return 2 * (np.outer(rows @ read.real, write.imag) + np.outer(rows @ read.imag, write.real))
 
-    big_z, big_g = (-turned(ring[:, at[name]], frame.system.mass * v, w) for name in "ZG")
+    big_z, big_g = (-turned(isostable[:, at[name]], frame.system.mass * v, w) for name in "ZG")
     b = equilibrium.input_matrix
-    return np.hstack([turned(ring[:, at["W"]], w, v), big_z, big_g, big_z @ b, big_g @ b])
+    return np.hstack([turned(isostable[:, at["W"]], w, v), big_z, big_g, big_z @ b, big_g @ b])
 
 
 def _extrapolation(surface: Surface, width: float, degree: int, window: float) -> Array:
@@ -116,7 +120,7 @@ def _with_margin(
 
 
 def _fitted(frame: Frame, equilibrium: Equilibrium, cycle: Cycle, table: Table) -> Surface:
-    """Splines through the table, in the system's own units, and the linear flow past its last ring."""
+    """Splines through the table, in the system's own units, and the linear flow past its last isostable."""
     n, p, pole = len(frame.scale), frame.system.n_inputs, equilibrium.unstable_eigenvalue
     counts = [n, n, n, p, p]
     growth = np.repeat([-1.0, 1, 1, 1, 1], counts)
@@ -126,7 +130,7 @@ def _fitted(frame: Frame, equilibrium: Equilibrium, cycle: Cycle, table: Table) 
         raise ConvergenceError("The manifold's table is not finite. Check that f is smooth inside the cycle.")
     shift, fitted = make_interp_spline(table.etas, table.shift, DEGREE), table.harmonics * factors[:, None]
     last = fitted[-1].copy()
-    if len(fitted) < FEW_RINGS:
+    if len(fitted) < FEW_ISOSTABLES:
         weights = make_interp_spline(table.etas, np.eye(len(fitted)), DEGREE).c
         for harmonic in fitted.swapaxes(0, 1):  # in place, since a large system's table is slow to allocate
             harmonic[:] = fourier.combine(weights, harmonic)
@@ -157,9 +161,9 @@ def _require(report: Report, limit: float) -> None:
 def assemble(
     frame: Frame, equilibrium: Equilibrium, cycle: Cycle, table: Table, limit: float | None
 ) -> Built:
-    """Fit the table, continue it outside the cycle, and check it between its rings against any `limit`."""
+    """Fit the table, continue it outside the cycle, and check it between its knots against any `limit`."""
     surface, n = _fitted(frame, equilibrium, cycle, table), len(frame.scale)
-    checked = next(count for most, count in CHECKED_RINGS if n <= most)
+    checked = next(count for most, count in CHECKED_ISOSTABLES if n <= most)
     between = (table.etas[1:] + table.etas[:-1]) / 2
     between = between[np.unique(np.linspace(0, len(between) - 1, checked).astype(int))]
     checks = residuals(frame, equilibrium, surface, between)

@@ -11,7 +11,7 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.equilibrium import Equilibrium
 
-MESH_RINGS, MESH_PHASES = 300, 512  # at most, in the mesh of first guesses
+MESH_ISOSTABLES, MESH_PHASES = 300, 512  # at most, in the mesh of first guesses
 STEPS = 200  # of the projection, at most; on the manifold a few are enough
 LONGEST = 1 / 3  # of one step, in angle or log amplitude
 SPEED_UP, SLOW_DOWN, SLOWEST = 1.2, 0.5, 1e-3  # its damping, as the steps shrink or grow
@@ -23,12 +23,12 @@ DOUBTFUL = 0.02  # a projection that ends this far from the state, in cycle size
 
 def _mesh(surface: Surface) -> tuple[Array, Array]:
     knots = np.unique(surface.knots)
-    etas = np.append(knots[0] / 2, knots[:: 1 + len(knots) // MESH_RINGS])
+    etas = np.append(knots[0] / 2, knots[:: 1 + len(knots) // MESH_ISOSTABLES])
     return fourier.phases(min(MESH_PHASES, 4 * len(surface.quadrature)))[:, None] - surface.shift(etas), etas
 
 
 def _modal_guess(modal: Surface, q: Array) -> tuple[Array, Array]:
-    """The nearest mesh point in log q. The linear flow first carries a deep state out to the last ring."""
+    """The nearest mesh point in log q. The linear flow first carries a deep state out to the mesh."""
     thetas, etas = _mesh(modal)
     mesh = modal(thetas, etas) @ [1, 1j]
     time = np.maximum(0, np.log(abs(mesh[:, -1]).max() / abs(q)) / modal.alpha)
@@ -48,7 +48,7 @@ def _modal_guess(modal: Surface, q: Array) -> tuple[Array, Array]:
 def _nearest_guess(surface: Surface, scale: Array, offsets: Array, inside: bool) -> tuple[Array, Array]:
     """The nearest mesh point in the whole state space, for surfaces that fold over the plane of q."""
     thetas, etas = _mesh(surface)
-    if inside:  # leave out the margin, whose rings may cross the cycle
+    if inside:  # leave out the margin, whose isostables may cross the cycle
         thetas, etas = thetas[:, etas >= 0], etas[etas >= 0]
     mesh = surface.take(slice(len(scale)))(thetas, etas).reshape(-1, len(scale))
     nearest = KDTree(mesh / scale).query(offsets / scale)[1]

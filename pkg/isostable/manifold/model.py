@@ -101,9 +101,9 @@ class ReducedModel:
         return self.surface.shift(self.surface.checked(eta))
 
     def amplitude(self, eta: ArrayLike) -> Array:
-        """The RMS size of the modal coordinate's oscillation on the ring η, as a fraction of the cycle's."""
+        """The RMS size of the modal coordinate's oscillation at the depth η, as a fraction of the cycle's."""
         eta = self.surface.checked(np.minimum(eta, self.surface.deepest))
-        size = np.linalg.norm(self._modal.rings(np.append(eta, 0.0))[:, 1:], axis=(1, 2))
+        size = np.linalg.norm(self._modal.isostables(np.append(eta, 0.0))[:, 1:], axis=(1, 2))
         return (size[:-1] / size[-1]).reshape(eta.shape)
 
     def coordinates(self, x: ArrayLike) -> tuple[Array, Array]:

@@ -33,13 +33,14 @@ class Report:
         The largest differences in θ₀ and log ψ₀ between two endpoints of one trajectory. None for the
         other constructions, which have no labels.
     smallest_singular_value
-        Of ``[W_θ, W_η]``, with each ring scaled to unit size. The surface is regular if it is positive.
+        Of ``[W_θ, W_η]``, with each isostable scaled to unit size. The surface is regular if it is positive.
     margin
         The largest of the first three residuals at the outer edge, ``eta_min``.
     error
         An estimate of the largest error in W, z and g at a given (θ, η ≥ 0), relative to their size on that
-        ring. It includes the rotation of a ring that an error in η causes where the isochrons wind. For the
-        rings it is the error at a given amplitude and angle, between the equilibrium and the cycle.
+        isostable. It includes the rotation of an isostable that an error in η causes where the isochrons
+        wind. For the rings it is the error at a given amplitude and angle, between the equilibrium and the
+        cycle.
     reason, accuracy
         For the rings, in words: why they were used; and what is exact, and what is not. Otherwise empty.
     """
@@ -75,14 +76,14 @@ class Report:
 
 
 def residuals(frame: Frame, equilibrium: Equilibrium, surface: Surface, etas: Array) -> dict[str, Array]:
-    """Each residual of `Report` on each ring. `surface` starts with the columns W − x_e, Z and G.
+    """Each residual of `Report` on each isostable. `surface` starts with the columns W − x_e, Z and G.
 
     On algebraic variables Z and G must hold the sensitivities to those equations, which are not checked.
     """
     n, omega, mass = len(frame.scale), surface.omega, frame.system.mass
     units = np.stack([1 / frame.scale, frame.scale, frame.scale])
     c, c_eta = (
-        surface.rings(etas, order)[..., : 3 * n].swapaxes(0, 1).reshape(-1, len(etas), 3, n) * units
+        surface.isostables(etas, order)[..., : 3 * n].swapaxes(0, 1).reshape(-1, len(etas), 3, n) * units
         for order in (0, 1)
     )
     drift = -surface.kappa * np.expm1(-etas)

@@ -17,7 +17,7 @@ from isostable.numerics.pytrees import pytree
 
 DEGREE = 5  # of the splines in η
 OVERFLOW = 700  # the νη at which e^{νη} is about to leave the range of floats
-MOST_RING_VALUES, MOST_WAVES = 2**21, 2**24  # held at once in an evaluation; more are done in blocks
+MOST_ISOSTABLE_VALUES, MOST_WAVES = 2**21, 2**24  # held at once in an evaluation; more are done in blocks
 
 A = TypeVar("A", Array, Traced)  # for code that both NumPy and JAX run, with that module as `xp`
 
@@ -27,7 +27,7 @@ class Surface:
     """Columns ``p(θ, η) = e^{±νη} Re Σ c_ℓ(η) e^{iℓ(θ + s(η))}``, with ν = α/|κ|.
 
     The factor takes out the way in which W − x_e shrinks, and gradients grow, towards the equilibrium. Past
-    the last knot the dynamics are linear, so the last ring is carried inward by the exact linear flow.
+    the last knot the dynamics are linear, so the last isostable is carried inward by the exact linear flow.
 
     A surface is a JAX pytree. `traced` evaluates it inside compiled code, and the other methods in NumPy.
     None of them checks that η is above `knots[0]`; `checked` does.
@@ -36,7 +36,9 @@ class Surface:
     knots: Array
     coefficients: Array  # B-spline coefficients of c_ℓ, shape (splines, harmonics, columns)
     shift_coefficients: Array  # of s, shape (splines,)
-    quadrature: Array  # the last ring after a quarter turn of the linear flow, shape (harmonics, columns)
+    quadrature: (
+        Array  # the last isostable after a quarter turn of the linear flow, shape (harmonics, columns)
+    )
     growth: Array  # the sign in e^{±νη}, shape (columns,)
     logarithmic: Array  # one for G and g, which carry a factor ψ/(1 + ψ), shape (columns,)
     alpha: float
@@ -130,7 +132,7 @@ class Surface:
             return np.where(eta > self.knots[-1], (self.omega - self.beta) / speed, inside)
         return inside + (self.omega - self.beta) * self._depth(np, eta)[0]
 
-    def rings(self, eta: ArrayLike, derivative: int = 0) -> Array:
+    def isostables(self, eta: ArrayLike, derivative: int = 0) -> Array:
         """The harmonics in θ at each η, or their derivatives in η, shape (..., harmonics, columns)."""
         eta = np.asarray(eta, dtype=float)
         angle, rotation, size = self._factors(np, eta, self.spline(self.shift_coefficients, eta))
@@ -156,7 +158,7 @@ class Surface:
         """The columns, or a partial derivative of them, shape (..., columns). The arguments broadcast."""
         theta, eta = np.asarray(theta, dtype=float), np.asarray(eta, dtype=float)
         shape, count = np.broadcast_shapes(theta.shape, eta.shape), self.quadrature.shape[0]
-        block = max(1, MOST_RING_VALUES // (count * max(1, len(self.growth))))
+        block = max(1, MOST_ISOSTABLE_VALUES // (count * max(1, len(self.growth))))
         if eta.size > block or np.prod(shape) * count > MOST_WAVES:
             theta, eta = (a.ravel() for a in np.broadcast_arrays(theta, eta))
             pieces = [slice(i, i + block) for i in range(0, eta.size, block)]
@@ -164,7 +166,7 @@ class Surface:
             return values.reshape(*shape, len(self.growth))
         orders = 1j * np.arange(count)
         waves = orders**d_theta * np.exp(theta[..., None, None] * orders)
-        return (waves @ self.rings(eta, d_eta))[..., 0, :].real.copy()
+        return (waves @ self.isostables(eta, d_eta))[..., 0, :].real.copy()
 
     def _traced_basis(self, eta: Traced) -> tuple[Traced, Traced]:
         """The first B-spline that is not zero at `eta`, and the values of those that are (de Boor)."""

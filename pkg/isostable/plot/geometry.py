@@ -54,8 +54,8 @@ def geometry_figure(study: Comparison) -> Figure:
     space: Axes3D = top.add_subplot(projection="3d", computed_zorder=False, elev=28, azim=-62)
     shades = ScalarMappable(Normalize(0, _depth(model, THRESHOLD)), colormaps["viridis"])
     for eta in np.linspace(0, _depth(model, THRESHOLD), 13):
-        ring = model.state(np.linspace(0, 2 * np.pi, 200), eta) - model.equilibrium.state
-        space.plot(*ring[:, shown].T, color=shades.to_rgba(eta), linewidth=1.5, zorder=3)
+        isostable = model.state(np.linspace(0, 2 * np.pi, 200), eta) - model.equilibrium.state
+        space.plot(*isostable[:, shown].T, color=shades.to_rgba(eta), linewidth=1.5, zorder=3)
     for (run, color), marker in zip(principal(study), "sD", strict=True):
         path = (run.state - run.equilibrium)[:, shown]
         space.plot(*path.T, color=color, linewidth=0.4, alpha=0.6)

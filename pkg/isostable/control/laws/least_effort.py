@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from isostable.control import checks
 from isostable.control.laws.levels import interpolate
 from isostable.control.laws.manifold import Kernel, ManifoldLaw
-from isostable.control.laws.schedule import Rings, project
+from isostable.control.laws.schedule import Isostables, project
 from isostable.control.sizing import eta_at, warn_if_fast
 from isostable.control.stepping import flow
 from isostable.errors import AssumptionError
@@ -43,15 +43,15 @@ class PricedLaw(Kernel):
         return project(price * g / 2, z, self.limit, self.room)
 
 
-def _require_speed(model: ReducedModel, rings: Rings, deadline: float, target: float) -> None:
-    speed = rings.motion(rings.dearest)[0]
+def _require_speed(model: ReducedModel, isostables: Isostables, deadline: float, target: float) -> None:
+    speed = isostables.motion(isostables.dearest)[0]
     if (speed <= 0).any():
         raise AssumptionError(
             f"No deadline can be met within these bounds: at amplitude "
-            f"{model.amplitude(rings.eta[speed.argmin()]):.2g} the oscillation regrows faster than any input "
-            "can shrink it. Raise the limit (see smallest_limit) or c_theta."
+            f"{model.amplitude(isostables.eta[speed.argmin()]):.2g} the oscillation regrows faster than "
+            "any input can shrink it. Raise the limit (see smallest_limit) or c_theta."
         )
-    if deadline < (least := rings.time(rings.dearest)):
+    if deadline < (least := isostables.time(isostables.dearest)):
         raise _too_soon(model, deadline, target, least)
 
 
@@ -112,16 +112,17 @@ class LeastEffortLaw(ManifoldLaw):
         self._configure(model, limit, c_theta, delta=0.0)
         deadline = checks.number("deadline", deadline, 0, checks.MAX_PERIODS * model.cycle.period)
         target, phase = checks.number("target", target, 0, 0.99), checks.number("phase", phase, -np.inf)
-        rings = Rings.of(
+        isostables = Isostables.of(
             model, float(eta_at(model, target, "target")), self.limit, c_theta * model.cycle.omega
         )
-        _require_speed(model, rings, deadline, target)
+        _require_speed(model, isostables, deadline, target)
         warn_if_fast(model)
         vars(self).update(deadline=deadline, target=target)
         with working("Meeting the deadline"):
-            price = self._on_time(rings, phase)
+            price = self._on_time(isostables, phase)
         vars(self).update(
-            _priced=self._law(rings, price), effort=rings.integral(price, rings.motion(price)[1])
+            _priced=self._law(isostables, price),
+            effort=isostables.integral(price, isostables.motion(price)[1]),
         )
 
     @printable
@@ -138,27 +139,40 @@ class LeastEffortLaw(ManifoldLaw):
     def _kernel(self) -> Kernel:
         return vars(self)["_priced"]
 
-    def _law(self, rings: Rings, price: Array) -> PricedLaw:
+    def _law(self, isostables: Isostables, price: Array) -> PricedLaw:
         surface = self.model.surface.part("zg")
         return PricedLaw(
-            surface, rings.eta, price * np.exp(2 * surface.nu * rings.eta), rings.limit, rings.room
+            surface,
+            isostables.eta,
+            price * np.exp(2 * surface.nu * isostables.eta),
+            isostables.limit,
+            isostables.room,
         )
 
-    def _on_time(self, rings: Rings, phase: float) -> Array:
+    def _on_time(self, isostables: Isostables, phase: float) -> Array:
         """The prices with which the two-state model is at the target at the deadline, and not short of it."""
         model, nu = self.model, self.model.surface.nu
-        unit = model.cycle.kappa**2 / rings.power[0]  # the μ at which time costs as much as the drift does
-        low, high = np.log(CHEAPEST), np.log(np.max(rings.dearest * rings.motion(rings.dearest)[0]) / unit)
+        unit = (
+            model.cycle.kappa**2 / isostables.power[0]
+        )  # the μ at which time costs as much as the drift does
+        low, high = (
+            np.log(CHEAPEST),
+            np.log(np.max(isostables.dearest * isostables.motion(isostables.dearest)[0]) / unit),
+        )
         times = np.linspace(0, self.deadline, 2 + int(self.deadline / model.cycle.period))
-        prices = cache(lambda level: rings.prices(unit * np.exp(level)))
+        prices = cache(lambda level: isostables.prices(unit * np.exp(level)))
 
         @cache
         def lead(level: float) -> float:
-            law = Partial(Kernel.model_rate, self._law(rings, prices(level)))
-            return flow(law, np.array([phase, 0.0]), times, ARRIVAL_TOL)[-1, 1] - nu * rings.eta[-1] - SURPLUS
+            law = Partial(Kernel.model_rate, self._law(isostables, prices(level)))
+            return (
+                flow(law, np.array([phase, 0.0]), times, ARRIVAL_TOL)[-1, 1]
+                - nu * isostables.eta[-1]
+                - SURPLUS
+            )
 
         def spare(level: float) -> float:
-            return self.deadline - rings.time(prices(level))
+            return self.deadline - isostables.time(prices(level))
 
         near = low if spare(low) >= 0 else high
         if spare(low) < 0 < spare(high):
@@ -168,7 +182,7 @@ class LeastEffortLaw(ManifoldLaw):
             if far == low:
                 return prices(low)
             if far == high:
-                late = -lead(high) / (nu * rings.motion(rings.dearest)[0][-1])
+                late = -lead(high) / (nu * isostables.motion(isostables.dearest)[0][-1])
                 raise _too_soon(model, self.deadline, self.target, self.deadline + late)
             near, step = far, 4 * step
         return prices(scipy.optimize.brentq(lead, near, far, xtol=1e-6))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from isostable.control.laws.levels import CORE_RINGS, interpolate, per_model, rings
+from isostable.control.laws.levels import CORE_ISOSTABLES, interpolate, isostables, per_model
 from isostable.errors import ConvergenceError
 from isostable.manifold.model import ReducedModel
 from isostable.manifold.surface import Surface
@@ -27,7 +27,7 @@ class Locator:
     """``x − x_e ↦ (θ, η)``, continuous, and defined for every state. η is never below the model's edge."""
 
     modal: Array  # the real and imaginary parts of w_u, over the cycle's size; shape (2, n)
-    table: Array  # −log|q|, η and θ + s(η) − arg q on each ray and ring; shape (RAYS + 1, rings, 3)
+    table: Array  # −log|q|, η and θ + s(η) − arg q on each ray and isostable; shape (RAYS + 1, isostables, 3)
     surface: Surface  # W − x_e, Z and G
     steps: int  # of projection; one, unless the surface folds
 
@@ -53,15 +53,15 @@ class Locator:
 
 @per_model
 def locator(model: ReducedModel) -> Locator:
-    etas, angles = rings(model), fourier.phases(RAYS)
+    etas, angles = isostables(model), fourier.phases(RAYS)
     size = abs(model.equilibrium.modal(model.cycle.states)).mean()
     modal = model.surface.modal(model.equilibrium.left)
     q = modal(angles - model.shift(etas)[:, None], etas[:, None]) @ [1, 1j] / size
     rays = np.linspace(-np.pi, np.pi, RAYS + 1)
     table = np.empty((RAYS + 1, len(etas), 3))
     leads = -np.unwrap(np.angle(q * np.exp(-1j * angles)))
-    for k, (ring, lead) in enumerate(zip(q, leads, strict=True)):
-        table[:, k, 0] = np.interp(rays, angles - lead, -np.log(abs(ring)), period=2 * np.pi)
+    for k, (isostable, lead) in enumerate(zip(q, leads, strict=True)):
+        table[:, k, 0] = np.interp(rays, angles - lead, -np.log(abs(isostable)), period=2 * np.pi)
         table[:, k, 1] = etas[k]
         table[:, k, 2] = np.interp(rays, angles - lead, lead, period=2 * np.pi)
     inside = etas >= 0
@@ -71,7 +71,7 @@ def locator(model: ReducedModel) -> Locator:
     table[..., 2] = np.unwrap(table[..., 2], axis=1)
     w = model.equilibrium.left / size
     found = Locator(np.stack([w.real, w.imag]), table, model.surface.part("WZG"), 1)
-    return _iterated(found, model, etas[inside][:-CORE_RINGS:4]) if folds else found
+    return _iterated(found, model, etas[inside][:-CORE_ISOSTABLES:4]) if folds else found
 
 
 def _iterated(found: Locator, model: ReducedModel, etas: Array) -> Locator:

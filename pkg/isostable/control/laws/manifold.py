@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from isostable.control import checks
 from isostable.control.controller import Drive, Law, Now
-from isostable.control.laws.levels import interpolate, per_model, rings
+from isostable.control.laws.levels import interpolate, isostables, per_model
 from isostable.control.laws.locator import Locator, locator
 from isostable.control.laws.waveform import PLAN_TOL, Plan, resolved
 from isostable.control.sizing import eta_at
@@ -27,8 +27,8 @@ from isostable.numerics.text import Text, printable
 FLOOR = 1e-150  # the paper's ε_r, so small that the law does not depend on units
 DEEPEST = 100  # νη at which the input fades out, so that z and g never overflow; the amplitude is e^{−100}
 WIDEST = 1e6  # δ; the input falls as 1/δ, so a larger one is a mistake
-PHASES = 256  # on each ring, to find the peaks M_z and M_g
-SAMPLED_RINGS, SAMPLED_PHASES = 48, 64  # for the average that looks for a stall
+PHASES = 256  # on each isostable, to find the peaks M_z and M_g
+SAMPLED_ISOSTABLES, SAMPLED_PHASES = 48, 64  # for the average that looks for a stall
 QUENCHED = 0.05  # a stall at a smaller amplitude than this still counts as a quench
 
 
@@ -65,7 +65,7 @@ class SmoothLaw(Kernel):
     """The paper's equation (28); see "A smooth law" in the book."""
 
     etas: Array
-    envelopes: Array  # e^{−νη} M_z and e^{−νη} M_g on those rings, shape (rings, 2, p)
+    envelopes: Array  # e^{−νη} M_z and e^{−νη} M_g on those isostables, shape (isostables, 2, p)
     limit: Array
     c_theta: float
     delta: float
@@ -90,21 +90,21 @@ class SmoothLaw(Kernel):
 
 @per_model
 def _envelopes(model: ReducedModel) -> tuple[Array, Array]:
-    etas, surface = rings(model), model.surface.part("zg")
+    etas, surface = isostables(model), model.surface.part("zg")
     size = abs(surface(fourier.phases(PHASES) - model.shift(etas)[:, None], etas[:, None])).max(axis=1)
     return etas, (size * np.exp(-surface.nu * etas)[:, None]).reshape(len(etas), 2, -1)
 
 
 @per_model
 def _samples(model: ReducedModel) -> tuple[Array, Array, Array]:
-    """Rings from the cycle to a small amplitude, and z and g round them; shape (phases, rings, p)."""
-    eta = eta_at(model, QUENCHED) * np.linspace(0, 1, SAMPLED_RINGS + 1)[1:] ** 2
+    """Depths from the cycle to a small amplitude, and z and g there; shape (phases, depths, p)."""
+    eta = eta_at(model, QUENCHED) * np.linspace(0, 1, SAMPLED_ISOSTABLES + 1)[1:] ** 2
     theta = fourier.phases(SAMPLED_PHASES)[:, None] - model.shift(eta)
     return eta, model.phase_response(theta, eta), model.radial_response(theta, eta)
 
 
 def _warn_if_held_back(model: ReducedModel, law: SmoothLaw) -> None:
-    """On a ring where the phase bound sets the input, no larger limit can make up for too small a push."""
+    """Where the phase bound sets the input, no larger limit can make up for too small a push."""
     eta, z, g = _samples(model)
     u, share = law.equation(np, g, abs(z).max(axis=0), abs(g).max(axis=0))
     push = np.vecdot(g, u).mean(axis=0) / -model.drift(eta)
@@ -133,7 +133,7 @@ class _Located(Drive):
 class ManifoldLaw(Law):
     """``u = A_u d_g/√(d_g² + δ²)``, with ``d_g = g/M_g`` and ``A_u = min(U, cθ ω/M_z)``.
 
-    M_z and M_g are the peaks of z and g on the ring η. Always ``|u_j| ≤ U_j``, ``|zᵀu| ≤ cθ ω`` and
+    M_z and M_g are the peaks of z and g on the isostable η. Always ``|u_j| ≤ U_j``, ``|zᵀu| ≤ cθ ω`` and
     ``g_j u_j ≥ 0``. Several inputs are each measured against the strongest,
     ``d_j = U_j g_j / max_k U_k M_g,k``, and one factor scales them all down to meet the joint bound.
 
@@ -195,8 +195,8 @@ class ManifoldLaw(Law):
 
         (θ, η) is read from a table in the plane of the unstable pair, then corrected along the isochron and
         the isostable, so its error is of second order in the distance from the manifold. A state beyond
-        ``model.eta_min`` gets the input of that outermost ring, at the same angle. At the equilibrium u is
-        zero.
+        ``model.eta_min`` gets the input of that outermost isostable, at the same angle. At the equilibrium u
+        is zero.
         """
         return super().feedback(x)
 

@@ -1,7 +1,7 @@
-"""The least-effort problem, averaged over a turn: the price λ(η) to pay for inward motion on each ring.
+"""The least-effort problem, averaged over a turn: the price λ(η) to pay for inward motion on each isostable.
 
-With a price μ on time, ring η costs ``(⟨|u|²⟩ + μ)/v`` to cross, where ``v = a + ⟨gᵀu⟩``. That is least when
-u minimises ``|u|² − λ gᵀu`` within the bounds at each phase, and λ equals the cost itself.
+With a price μ on time, isostable η costs ``(⟨|u|²⟩ + μ)/v`` to cross, where ``v = a + ⟨gᵀu⟩``. That is least
+when u minimises ``|u|² − λ gᵀu`` within the bounds at each phase, and λ equals the cost itself.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from isostable.control.sizing import ring
+from isostable.control.sizing import isostable
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced, compiled
 
-RINGS = 96  # from the cycle to the target
+ISOSTABLES = 96  # from the cycle to the target
 EVEN = 1e-4  # the share of an even spacing in theirs, so that the first few do not coincide
 DEAREST = 1e4  # at this many times the unbounded price, the input is as good as switching
 
@@ -40,14 +40,14 @@ def project(wanted: Traced, z: Traced, limit: Traced | Array, room: float) -> Tr
 
 @compiled
 def _averages(price: Traced, z: Traced, g: Traced, limit: Traced, room: float) -> tuple[Traced, Traced]:
-    """⟨gᵀu⟩ and ⟨|u|²⟩ on each ring."""
+    """⟨gᵀu⟩ and ⟨|u|²⟩ on each isostable."""
     u = jax.vmap(jax.vmap(lambda wanted, z: project(wanted, z, limit, room)))(price[:, None, None] * g / 2, z)
     return (g * u).sum(axis=-1).mean(axis=-1), (u * u).sum(axis=-1).mean(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
-class Rings:
-    """The responses on rings from the cycle to the target, which are denser where the start is slow."""
+class Isostables:
+    """The responses on isostables from the cycle to the target, which are denser where the start is slow."""
 
     eta: Array
     drift: Array
@@ -57,10 +57,10 @@ class Rings:
     room: float
 
     @classmethod
-    def of(cls, model: ReducedModel, target: float, limit: Array, room: float) -> "Rings":
-        even = np.linspace(0, 1, RINGS)
+    def of(cls, model: ReducedModel, target: float, limit: Array, room: float) -> "Isostables":
+        even = np.linspace(0, 1, ISOSTABLES)
         eta = target * (even**4 + EVEN * even) / (1 + EVEN)
-        theta = ring(model, eta)[:, ::2]
+        theta = isostable(model, eta)[:, ::2]
         z, g = model.phase_response(theta, eta[:, None]), model.radial_response(theta, eta[:, None])
         return cls(eta, model.drift(eta), z, g * (limit > 0), limit, room)
 
@@ -75,7 +75,7 @@ class Rings:
         return DEAREST * np.linalg.norm(self.limit) / np.sqrt(self.power)
 
     def motion(self, price: Array) -> tuple[Array, Array]:
-        """v and ⟨|u|²⟩ on each ring."""
+        """v and ⟨|u|²⟩ on each isostable."""
         push, effort = _averages(price, self.z, self.g, self.limit, self.room)
         return self.drift + push, effort
 
@@ -91,7 +91,7 @@ class Rings:
         return price
 
     def integral(self, price: Array, values: Array) -> float:
-        """``∫ values dt = ∫ values dη/v``, with v linear between rings."""
+        """``∫ values dt = ∫ values dη/v``, with v linear between isostables."""
         speed = self.motion(price)[0]
         growth = np.log(speed[1:] / speed[:-1]) + 1e-30  # never quite zero, which would give 0/0
         return float(
@@ -100,4 +100,4 @@ class Rings:
 
     def time(self, price: Array) -> float:
         """The time from the cycle to the target."""
-        return self.integral(price, np.ones(RINGS))
+        return self.integral(price, np.ones(ISOSTABLES))

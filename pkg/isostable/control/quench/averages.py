@@ -59,11 +59,11 @@ class Averages:
     @cached_property
     def modal(self) -> Array:
         """The harmonics of the real and imaginary parts of q, shape (harmonics, r, 2)."""
-        return self.model.surface.modal(self.model.equilibrium.left).rings(self.eta).swapaxes(0, 1)
+        return self.model.surface.modal(self.model.equilibrium.left).isostables(self.eta).swapaxes(0, 1)
 
     def variable(self, index: int) -> Array:
         """The harmonics of one variable, shape (harmonics, r)."""
-        return self.model.surface.part("W").take([index]).rings(self.eta)[..., 0].T
+        return self.model.surface.part("W").take([index]).isostables(self.eta)[..., 0].T
 
     def pull(self, demand: Array, limit: float) -> Array:
         """How fast ``u = clip(demand, ±limit)`` shrinks each ring, shape (r,). `demand` is like `push`."""

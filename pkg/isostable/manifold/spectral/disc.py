@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isostable.dynamics.frame import Frame
-from isostable.manifold.spectral.grid import Grid, backward, forward
+from isostable.manifold.spectral.grid import Collocation, backward, forward
 from isostable.manifold.spectral.modes import Modes, project
 from isostable.numerics.anderson import anderson
 from isostable.numerics.compiling import Array
@@ -25,9 +25,9 @@ DETUNING = 1e-12  # of the frame's rate. The held harmonic's matrix is singular 
 
 @dataclass(frozen=True, eq=False)
 class Disc:
-    """The harmonics in φ of V, shape (harmonics, rings, n), and σ + iΩ on each ring."""
+    """The harmonics in φ of V, shape (harmonics, isostables, n), and σ + iΩ on each isostable."""
 
-    grid: Grid
+    grid: Collocation
     radius: float  # ρ_Γ
     shape: Array
     rates: Array
@@ -37,10 +37,10 @@ class Disc:
     def states(self) -> Array:
         return self.grid.x[:, None] * backward(self.shape)
 
-    def regrid(self, rings: int, harmonics: int) -> "Disc":
+    def regrid(self, isostables: int, harmonics: int) -> "Disc":
         """The same disc at another resolution."""
-        grid = Grid(rings, self.grid.power)
-        shape = np.zeros((harmonics, rings, self.shape.shape[-1]), dtype=complex)
+        grid = Collocation(isostables, self.grid.power)
+        shape = np.zeros((harmonics, isostables, self.shape.shape[-1]), dtype=complex)
         shape[: len(self.shape)] = self.grid.interpolate(self.shape, grid.xi)[:harmonics]
         return Disc(grid, self.radius, shape, self.grid.even(self.rates)(grid.xi**2), np.inf)
 
@@ -79,7 +79,7 @@ def solve_disc(frame: Frame, modes: Modes, disc: Disc, tol: float) -> Disc:
 def solve_gradients(
     frame: Frame, modes: Modes, disc: Disc, tol: float, guess: Array | None = None
 ) -> tuple[Array, float]:
-    """The harmonics of a = ∇x and b = x∇φ, shape (harmonics, rings, 2n), and the last correction.
+    """The harmonics of a = ∇x and b = x∇φ, shape (harmonics, isostables, 2n), and the last correction.
 
     They solve ``Da + Jᵀa = (σ + xσ')a`` and ``Db + Jᵀb = σb + xΩ'a``. Their parts along the unstable pair
     follow from being dual to the tangents; the iteration finds the rest.
@@ -90,7 +90,7 @@ def solve_gradients(
     around = 1j * np.arange(count)[:, None, None] * disc.shape  # ∂y/∂φ, over x
     tangents = np.stack([backward(outward), backward(around)], axis=-1)
     plane = np.stack([modes.left[0].real, modes.left[0].imag])
-    dual = np.linalg.solve(plane @ tangents, plane)  # shape (phases, rings, 2, n)
+    dual = np.linalg.solve(plane @ tangents, plane)  # shape (phases, isostables, 2, n)
     size = abs(dual).max()
 
     def solve(row: int, own_rate: Array, source: Array | float) -> tuple[Array, float]:

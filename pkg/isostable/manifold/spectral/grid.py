@@ -1,6 +1,7 @@
 """Collocation on the disc: Fourier in the angle φ, and Chebyshev along a diameter.
 
-Samples have shape (phases, rings, n), with an odd number of phases; harmonics have (harmonics, rings, n).
+Samples have shape (phases, isostables, n), with an odd number of phases; harmonics have (harmonics,
+isostables, n).
 """
 
 from collections.abc import Callable
@@ -30,12 +31,12 @@ def _by_parity(matrices: Array, c: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Collocation:
     """The positive half of the Chebyshev points ξ on [−1, 1], from the cycle inward, with none at zero.
 
     Every field on it changes sign under (φ, x) → (φ + π, −x), so even harmonics are odd in ξ. The radius is
-    given by ``1 − x² = (1 − ξ²)^power``. Power two crowds the rings at the cycle, where a Floquet exponent
-    λ near κ leaves a term in ψ^(λ/κ) that polynomials in x follow poorly.
+    given by ``1 − x² = (1 − ξ²)^power``. Power two crowds the isostables at the cycle, where a Floquet
+    exponent λ near κ leaves a term in ψ^(λ/κ) that polynomials in x follow poorly.
     """
 
     size: int
@@ -73,7 +74,7 @@ class Grid:
         return slopes @ self._analysis
 
     def coefficients(self, c: Array) -> Array:
-        """Chebyshev coefficients of the harmonics `c`, shape (harmonics, rings, ...)."""
+        """Chebyshev coefficients of the harmonics `c`, shape (harmonics, isostables, ...)."""
         return _by_parity(self._analysis, c)
 
     def interpolate(self, c: Array, xi: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from isostable.dynamics.frame import Frame
 from isostable.errors import ConvergenceError
 from isostable.manifold.spectral.disc import Disc, solve_disc, solve_gradients
-from isostable.manifold.spectral.grid import Grid, forward
+from isostable.manifold.spectral.grid import Collocation, forward
 from isostable.manifold.spectral.modes import Modes
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
@@ -17,9 +17,15 @@ from isostable.orbit.equilibrium import Equilibrium
 
 # A second Floquet exponent λ leaves a term ψ^(λ/κ) at the cycle. If that power is low the disc is "rough".
 ROUGH_POWER = 2.5
-ROUGH_RINGS, ROUGH_TOL = 14, 1e-6  # its first rings, and about the best that any number of them reaches
-FIRST_RINGS, LEAST_HARMONICS = (8, 16), 8  # otherwise the range of the first rings; and the fewest harmonics
-MAX_RINGS, MAX_HARMONICS, MAX_BYTES = 48, 96, 2e9
+ROUGH_ISOSTABLES, ROUGH_TOL = (
+    14,
+    1e-6,
+)  # its first isostables, and about the best that any number of them reaches
+FIRST_ISOSTABLES, LEAST_HARMONICS = (
+    (8, 16),
+    8,
+)  # otherwise the range of the first isostables; and the fewest harmonics
+MAX_ISOSTABLES, MAX_HARMONICS, MAX_BYTES = 48, 96, 2e9
 REFINEMENTS = 8  # at most
 MOST_GROWTH = 0.7  # the share by which one refinement may add points
 LEAST_GAIN = 1.3  # the factor by which it must lower the truncation, or else be the last
@@ -47,15 +53,19 @@ def first_guess(frame: Frame, equilibrium: Equilibrium, cycle: Cycle, tol: float
     # The cycle's harmonics and three to spare, in multiples of four so that few shapes are compiled.
     count = fourier.orders_above(c, max(tol, ROUGH_TOL) if rough else tol) + 3
     count = int(np.clip(4 * np.ceil(count / 4), LEAST_HARMONICS, MAX_HARMONICS))
-    # A ring stands for two points of the diameter, so x^k needs k/2 of them; four more are to spare.
-    grid = Grid(ROUGH_RINGS, power=2) if rough else Grid(int(np.clip(count // 2 + 4, *FIRST_RINGS)))
+    # An isostable stands for two points of the diameter, so x^k needs k/2 of them; four more are to spare.
+    grid = (
+        Collocation(ROUGH_ISOSTABLES, power=2)
+        if rough
+        else Collocation(int(np.clip(count // 2 + 4, *FIRST_ISOSTABLES)))
+    )
     k = np.arange(len(c))[:, None, None]
     shape = c[:, None] * np.exp(-1j * k * np.angle(first)) * grid.x[:, None] ** abs(k - 1)
     rates = pole + (1j * cycle.omega - pole) * grid.x**2
     return Disc(grid, abs(first), shape, rates, np.inf).regrid(grid.size, count), float(np.angle(first))
 
 
-def _spectra(grid: Grid, *fields: Array) -> tuple[Array, Array]:
+def _spectra(grid: Collocation, *fields: Array) -> tuple[Array, Array]:
     """The relative size of the coefficients at or beyond each radial order, and each angular order."""
     sizes = [abs(grid.coefficients(field)).max(axis=-1) for field in fields]
     size = np.max([c / c.max() for c in sizes], axis=0)
@@ -70,9 +80,9 @@ def _needed(count: int, tail: float, tol: float, most: int) -> int:
     return int(min(most, count + 2 + count * min(MOST_GROWTH, growth)))
 
 
-def _preconditioner_bytes(rings: int, harmonics: int, n: int) -> int:
-    """Three copies, in complex numbers, of a matrix over the rings for each harmonic and mode."""
-    return 3 * 16 * rings**2 * harmonics * n
+def _preconditioner_bytes(isostables: int, harmonics: int, n: int) -> int:
+    """Three copies, in complex numbers, of a matrix over the isostables for each harmonic and mode."""
+    return 3 * 16 * isostables**2 * harmonics * n
 
 
 def resolve(frame: Frame, modes: Modes, disc: Disc, aim: float, accept: float) -> Solution:
@@ -86,10 +96,10 @@ def resolve(frame: Frame, modes: Modes, disc: Disc, aim: float, accept: float) -
         enough = max(tol, _spectra(disc.grid, disc.shape)[0][-1] / 10)  # a digit finer than the disc itself
         gradients, defect = solve_gradients(frame, modes, disc, enough, gradients)
         radial, angular = _spectra(disc.grid, disc.shape, gradients)
-        rings, harmonics = len(radial), len(angular)
+        isostables, harmonics = len(radial), len(angular)
         radial_tail, angular_tail = radial[-1], angular[-2]  # symmetry can cancel every other harmonic
         found = Solution(disc, gradients, max(radial_tail, angular_tail, defect, disc.defect))
-        log.debug("%d rings, %d harmonics: truncation %.1e", rings, harmonics, found.truncation)
+        log.debug("%d isostables, %d harmonics: truncation %.1e", isostables, harmonics, found.truncation)
         if best is not None and not found.truncation < best.truncation / LEAST_GAIN:
             return min(best, found, key=lambda solution: solution.truncation)
         best = found
@@ -98,11 +108,11 @@ def resolve(frame: Frame, modes: Modes, disc: Disc, aim: float, accept: float) -
         slow = radial_tail > max(radial[-6] / 100, angular_tail / NEGLIGIBLE)
         angular_aim = max(aim, radial_tail / NEGLIGIBLE) if slow else aim
         finer = (
-            _needed(rings, radial_tail, aim, MAX_RINGS),
+            _needed(isostables, radial_tail, aim, MAX_ISOSTABLES),
             _needed(harmonics, angular_tail, angular_aim, MAX_HARMONICS),
         )
         good = found.truncation <= (accept if slow and n > COSTLY_STATES else aim)
-        if good or finer == (rings, harmonics) or _preconditioner_bytes(*finer, n) > MAX_BYTES:
+        if good or finer == (isostables, harmonics) or _preconditioner_bytes(*finer, n) > MAX_BYTES:
             break
         gradients = replace(disc, shape=gradients).regrid(*finer).shape
         disc = disc.regrid(*finer)

@@ -27,22 +27,22 @@ MISMATCH = 0.01  # a disc whose radial rates miss α or κ by more than this sha
 QUADRATURE = 64  # the degree of the integrands' series, above that of any grid
 PROBE = {1: 1e-4, 2: 1e-3}  # 1 − x² at which ψ is scaled, by the grid's power: near the cycle, yet resolved
 
-# The table's rings are spaced in depth, −log ξ, by a step times `_widening`.
+# The table's isostables are spaced in depth, −log ξ, by a step times `_widening`.
 STEP_FACTOR = 2.5  # the step at which the splines' error would be one; it falls as the step's sixth power
 FINEST, COARSEST, LADDER = 0.02, 0.25, 1.5  # steps are COARSEST over a power of LADDER, so few shapes compile
-LEAST_DEPTH = 18  # of the last ring: the amplitude there, e^{−18}, has a square that is lost in rounding
+LEAST_DEPTH = 18  # of the last isostable: the amplitude there, e^{−18}, has a square that is lost in rounding
 
 
 def _widening(depth: float) -> float:
-    """How many steps apart the rings lie at this depth."""
+    """How many steps apart the isostables lie at this depth."""
     at_the_cycle = 0.15 + 0.4 * depth  # η bends sharply there, so the gaps start small and grow geometrically
     further_in = 0.7 + depth**2 / 15  # the nonlinear terms fade as e^{−depth}, so the gaps grow ever faster
-    widest = 15  # a spline through still sparser rings would swing between them
+    widest = 15  # a spline through still sparser isostables would swing between them
     return min(at_the_cycle, further_in, widest)
 
 
-def _rings(error: float, nu: float) -> Array:
-    """ξ of the rings on which splines keep this error: close at the cycle, sparse where motion is linear."""
+def _isostables(error: float, nu: float) -> Array:
+    """ξ of knots with which splines keep this error: close at the cycle, sparse where motion is linear."""
     step = np.clip(STEP_FACTOR * error ** (1 / (DEGREE + 1)), FINEST, COARSEST)
     step *= np.clip(2 * nu, 0.3, 1)  # ν is ½ at a Hopf point; a smaller one puts more of η in each step
     rung = np.floor(np.emath.logn(LADDER, step / COARSEST) + 0.3)  # rounded down more often than up
@@ -71,7 +71,7 @@ def _radial_rates(disc: Disc, alpha: float, kappa: float) -> tuple[Chebyshev, Ch
 
 
 def _isostable_near_cycle(disc: Disc, a: Array, inward: Array, xi: Array, steepness: Array) -> Array:
-    """ψ on the rings `xi`, where d log ψ/d log x = `steepness`, in the scale of the radial mode `inward`.
+    """ψ at the radii `xi`, where d log ψ/d log x = `steepness`, in the scale of the radial mode `inward`.
 
     It is the trapezoidal rule for ∫ I·dx along chords from the cycle, solved for ψ.
     """
@@ -83,11 +83,11 @@ def _isostable_near_cycle(disc: Disc, a: Array, inward: Array, xi: Array, steepn
 
 
 def _table(frame: Frame, alpha: float, cycle: Cycle, solution: Solution, offset: float, aim: float) -> Table:
-    """The solution on rings of constant η. `offset` is the φ of phase zero."""
+    """The solution on isostables. `offset` is the φ of phase zero."""
     disc, grid, kappa = solution.disc, solution.disc.grid, cycle.kappa
     gradients = np.split(solution.gradients, 2, axis=-1)
     growth, detuning, mismatch = _radial_rates(disc, alpha, kappa)
-    xi, m = _rings(max(aim, solution.truncation / NEGLIGIBLE), alpha / -kappa), grid.power
+    xi, m = _isostables(max(aim, solution.truncation / NEGLIGIBLE), alpha / -kappa), grid.power
     v = xi**2  # and 1 − x² = (1 − v)^m
 
     def clock(v: Array) -> Array:
@@ -98,7 +98,7 @@ def _table(frame: Frame, alpha: float, cycle: Cycle, solution: Solution, offset:
         """log(ψ/(1 − x²)), up to a constant."""
         return _integral(lambda v: (kappa * clock(v) + m * v) / (1 - v), v)
 
-    # The constant gives ψ the scale of the cycle's radial mode. It is read on two rings, and extrapolated.
+    # The constant gives ψ the scale of the cycle's radial mode. It is read at two depths, and extrapolated.
     inward = fourier.harmonics(cycle.radial_mode / frame.scale)
     inward = fourier.sample(inward, 2 * len(disc.shape) - 1, -offset)
     gap = PROBE[m] * np.array([1, 2])

@@ -1,4 +1,4 @@
-"""Steps 4 and 5: carry Z and G backward along the trajectories, and sample them on common rings."""
+"""Steps 4 and 5: carry Z and G backward along the trajectories, and sample them on common isostables."""
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +57,7 @@ def _retreat(
 
 
 def sample(labelled: Labelled, log_psi: Array) -> Array:
-    """y, Z and G where each trajectory crosses the ascending `log_psi`, shape (batch, rings, 3, n)."""
+    """y, Z and G where each trajectory crosses the ascending `log_psi`, shape (batch, isostables, 3, n)."""
     bundle, p = labelled.bundle, labelled.bundle.problem
     frame, omega, kappa = p.frame, p.cycle.omega, p.cycle.kappa
     when = (log_psi - labelled.log_psi[:, None]) / kappa  # the paper's (23)
@@ -74,15 +74,15 @@ def sample(labelled: Labelled, log_psi: Array) -> Array:
     samples = np.empty((*when.shape, 3, len(frame.scale)))
     for index in reversed(range(interval.min(), len(bundle.times) - 1)):
         start, span = bundle.times[index], bundle.times[index + 1] - bundle.times[index]
-        seed, ring = np.nonzero(interval == index)
+        seed, isostable = np.nonzero(interval == index)
         slot = np.arange(len(seed)) - np.searchsorted(seed, seed)
         times = np.zeros((BATCH, slots))
-        times[seed, slot] = np.clip(when[seed, ring] - start, 0, span)
+        times[seed, slot] = np.clip(when[seed, isostable] - start, 0, span)
         leg, level = bundle.leg(index, span), labelled.log_psi + kappa * start
         gradients, found, ok = _retreat(
             leg, gradients, level, times, omega, kappa, p.adjoint_tol, frame.stiff
         )
         if not ok:
             raise ConvergenceError("the adjoint equations could not be integrated; check that f is smooth")
-        samples[seed, ring] = found[seed, slot]
+        samples[seed, isostable] = found[seed, slot]
     return samples

@@ -1,4 +1,4 @@
-"""Step 6: the paper's (25), a Fourier series on each ring, in a phase that is shifted so as not to wind."""
+"""Step 6: the paper's (25), a Fourier series on each isostable, in a phase shifted so as not to wind."""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -37,7 +37,7 @@ def _harmonics(phases: Array, values: Array, order: int) -> Array:
 
 
 def _shift(problem: Problem, etas: Array, q: Array, q_rate: Array) -> Array:
-    """s(η), the angle of q's first harmonic. It can turn by over π between rings, so its slope unwraps it."""
+    """s(η), the angle of q's first harmonic. Its slope unwraps it, as it can turn by over π in a step."""
     drift = -problem.cycle.kappa * np.expm1(-etas[1:])
     slope = ((q_rate / q).imag[1:] - problem.cycle.omega) / drift
     rough = cumulative_trapezoid(np.append(slope[1], slope), etas, initial=0)
@@ -45,14 +45,14 @@ def _shift(problem: Problem, etas: Array, q: Array, q_rate: Array) -> Array:
 
 
 def _turned(c: Array, angles: Array) -> Array:
-    """Each ring's harmonics, in a phase that is ahead by that ring's angle."""
+    """Each isostable's harmonics, in a phase that is ahead by that isostable's angle."""
     return c * np.exp(-1j * np.outer(angles, np.arange(c.shape[1])))[..., None]
 
 
 def fit(problem: Problem, phases: Array, samples: Array, etas: Array, order: int) -> tuple[Array, Array]:
-    """The harmonics in θ + s(η) of y, Z, G, z and g on each ring, and s. The first ring is the cycle.
+    """The harmonics in θ + s(η) of y, Z, G, z and g on each isostable, and s. The first is the cycle.
 
-    `samples` holds y, Z and G on the other rings, from trajectories that have these `phases` at ψ = 1.
+    `samples` holds y, Z and G on the other isostables, from trajectories that have these `phases` at ψ = 1.
     """
     cycle, scale = problem.cycle, problem.frame.scale
     inner = _harmonics(phases, _columns(problem, samples), order).swapaxes(0, 1)
@@ -77,5 +77,7 @@ def truncations(problem: Problem, c: Array, etas: Array) -> tuple[float, float]:
     angular *= max(1, count / TAIL)  # the checks take derivatives, in which high harmonics weigh more
 
     missed = make_interp_spline(etas[::2], c[::2], DEGREE)(etas[1::2]) - c[1::2]
-    radial = abs(missed).sum(axis=1).max(axis=-1) / size[1::2] / 2**DEGREE  # half the rings were left out
+    radial = (
+        abs(missed).sum(axis=1).max(axis=-1) / size[1::2] / 2**DEGREE
+    )  # half the isostables were left out
     return float(angular.max()), float(radial.max())

@@ -1,4 +1,4 @@
-"""Where to start trajectories, so that they cross each ring at evenly spread phases."""
+"""Where to start trajectories, so that they cross each isostable at evenly spread phases."""
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -17,8 +17,8 @@ CLOSEST = 1e-9  # radians; seeds closer than this differ by little more than the
 TRUSTED = 1e-4  # labels with differences under this are too good to explain a wide gap
 
 
-def ring_phases(batches: list[Labelled]) -> Array:
-    """The phase at which each trajectory has ψ = 1. On any other ring all are turned by the same angle."""
+def isostable_phases(batches: list[Labelled]) -> Array:
+    """The phase at which each trajectory has ψ = 1. At any other ψ all are turned by the same angle."""
     cycle = batches[0].bundle.problem.cycle
     return np.concatenate([b.theta - cycle.omega / cycle.kappa * b.log_psi for b in batches]) % (2 * np.pi)
 
@@ -31,14 +31,14 @@ def gaps_after(phases: Array) -> Array:
 
 def resolved_order(batches: list[Labelled]) -> int:
     """The highest harmonic that a least-squares fit to these trajectories finds stably."""
-    return int(STABLE_GAP * np.pi / gaps_after(ring_phases(batches)).max())
+    return int(STABLE_GAP * np.pi / gaps_after(isostable_phases(batches)).max())
 
 
 def further_seeds(batches: list[Labelled], order: int) -> Array:
     """Angles χ, in whole batches, whose trajectories should fill the gaps too wide for this harmonic."""
     spacing = max(AIMED_GAP * np.pi / order, 2 * np.pi / MAX_SEEDS)
     angles, first = np.unique(np.concatenate([b.bundle.angles for b in batches]), return_index=True)
-    angles, phases = np.append(angles, angles[0] + 2 * np.pi), ring_phases(batches)[first]
+    angles, phases = np.append(angles, angles[0] + 2 * np.pi), isostable_phases(batches)[first]
     gaps = (np.roll(phases, -1) - phases + DISORDER) % (2 * np.pi) - DISORDER
     gaps = np.maximum(gaps, 1e-12)  # the interpolation below needs phases that ascend
     trusted = max(b.differences.max() for b in batches) < TRUSTED

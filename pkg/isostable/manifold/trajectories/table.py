@@ -1,4 +1,4 @@
-"""Algorithm 1 from end to end, repeated with more seeds and rings until the fit meets its tolerance."""
+"""Algorithm 1 from end to end, repeated with more seeds and isostables until the fit meets its tolerance."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ from isostable.manifold.trajectories.adjoints import sample
 from isostable.manifold.trajectories.connecting import BATCH, Bundle, Problem
 from isostable.manifold.trajectories.fitting import fit, log_psi, truncations
 from isostable.manifold.trajectories.labels import Labelled, label
-from isostable.manifold.trajectories.seeding import MAX_SEEDS, further_seeds, resolved_order, ring_phases
+from isostable.manifold.trajectories.seeding import MAX_SEEDS, further_seeds, isostable_phases, resolved_order
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.progress import progress_bar, working
@@ -32,7 +32,7 @@ MAX_STATES = 300  # the Hessians take memory as its square, and time as its cube
 MAX_TURNS = 3e5  # of one trajectory, at about ten e-foldings to leave the equilibrium and ten to settle
 MAX_SAMPLES = 6e7  # numbers in one pass: half a gigabyte
 PASSES = 5  # at most, of sampling and fitting
-LEAST_RINGS = 16
+LEAST_ISOSTABLES = 16
 THREADS = 4  # at most; each holds an interval's dense output
 LONG = 0.2  # trajectories are long if |κ|T is under this. They then stay in compiled code, and threads help.
 
@@ -63,11 +63,11 @@ def _launch(problem: Problem, angles: Array) -> list[Labelled]:
     return _each(problem, "Trajectories, forward", lambda chi: label(Bundle(problem, chi)), batches)
 
 
-def _rings(batches: list[Labelled], spacing: float) -> Array:
-    """``η = ξ²/(1 + ξ)`` at even steps of ξ, from the cycle to the last ring that all seeds cross."""
+def _isostables(batches: list[Labelled], spacing: float) -> Array:
+    """``η = ξ²/(1 + ξ)`` at even steps of ξ, from the cycle to the last isostable that all seeds cross."""
     last = np.logaddexp(0, min(batch.log_psi.min() for batch in batches))
     top = (last + np.sqrt(last**2 + 4 * last)) / 2
-    xi = np.linspace(0, top, max(LEAST_RINGS, 2 * int(top / spacing / 2)) + 1)
+    xi = np.linspace(0, top, max(LEAST_ISOSTABLES, 2 * int(top / spacing / 2)) + 1)
     return xi**2 / (1 + xi)
 
 
@@ -75,32 +75,32 @@ def _pass(
     problem: Problem, batches: list[Labelled], spacing: float, order: int
 ) -> tuple[Table, float, float]:
     """Steps 4 to 6. Returns the table, and its angular and radial errors."""
-    etas = _rings(batches, spacing)
+    etas = _isostables(batches, spacing)
     if len(batches) * BATCH * len(etas) * 3 * len(problem.frame.scale) > MAX_SAMPLES:
-        raise ConvergenceError(f"it would need {len(batches) * BATCH} seeds on {len(etas)} rings")
+        raise ConvergenceError(f"it would need {len(batches) * BATCH} seeds on {len(etas)} isostables")
     samples = _each(problem, "Trajectories, backward", lambda b: sample(b, log_psi(etas[1:])), batches)
-    c, shift = fit(problem, ring_phases(batches), np.concatenate(samples), etas, order)
+    c, shift = fit(problem, isostable_phases(batches), np.concatenate(samples), etas, order)
     angular, radial = truncations(problem, c, etas)
-    log.debug("order %d on %d rings: truncation %.1e and %.1e", order, len(etas), angular, radial)
+    log.debug("order %d on %d isostables: truncation %.1e and %.1e", order, len(etas), angular, radial)
     d_theta, d_log_psi = np.hstack([batch.differences for batch in batches]).max(axis=1).tolist()
     table = Table(etas, shift, c, max(angular, radial), d_log_psi, d_theta, problem.seed_size, labelled=True)
     return table, angular, radial
 
 
 def _cycle_order(problem: Problem, tol: float) -> int:
-    """The Fourier order that y, Z and I need on the cycle: a first guess of what the rings need."""
+    """The Fourier order that y, Z and I need on the cycle: a first guess of what the isostables need."""
     curves = on_cycle(problem.hessians.curves).swapaxes(0, 1)
     return 1 + max(fourier.orders_above(fourier.harmonics(curve), tol) for curve in curves)
 
 
 def _refined(problem: Problem, seeds: int | None, order: int | None) -> tuple[Table, int]:
-    """The table of the model, and the number of seeds. Seeds and rings are added while they help.
+    """The table of the model, and the number of seeds. Seeds and isostables are added while they help.
 
     A given number of `seeds` is spaced equally in χ, as in the paper, and is not added to.
     """
     enough, goal = problem.tol / 3, problem.tol / 10  # the truncation to stop at, and the one to refine for
     wanted = order or _cycle_order(problem, enough)
-    # From ring to ring ψ changes by a tenth at most, and the amplitude by a fifth.
+    # From isostable to isostable ψ changes by a tenth at most, and the amplitude by a fifth.
     spacing = min(0.1, 0.2 * -problem.cycle.kappa / problem.alpha)
     one_batch_resolves = wanted < BATCH // 2 - 1
     batches = _launch(problem, fourier.phases(seeds or (BATCH if one_batch_resolves else 2 * BATCH)))
@@ -114,8 +114,8 @@ def _refined(problem: Problem, seeds: int | None, order: int | None) -> tuple[Ta
         stalled = bool(tables) and table.truncation > min(0.3 * tables[-1].truncation, 0.1)
         tables.append(table)
         order_is_final = bool(seeds or order) or len(batches) * BATCH >= MAX_SEEDS
-        rings_would_help = radial >= max(enough, angular / 10)
-        if table.truncation < enough or stalled or (order_is_final and not rings_would_help):
+        isostables_would_help = radial >= max(enough, angular / 10)
+        if table.truncation < enough or stalled or (order_is_final and not isostables_would_help):
             break
         # Harmonics decay geometrically, and a spline's error as a power of its spacing. Neither guess is
         # trusted far, so each step is bounded.

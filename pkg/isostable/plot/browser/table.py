@@ -1,6 +1,6 @@
 """A model as the small table that assets/live/model.js reads.
 
-Each row is one ring η: five numbers, then five Fourier series in the angle θ + s(η). The factor e^{±νη},
+Each row is one isostable η: five numbers, then five Fourier series in the angle θ + s(η). The factor e^{±νη},
 with ν = α/|κ|, is taken out of every column, so that the rows tend to a limit at the equilibrium.
 """
 
@@ -17,7 +17,7 @@ from isostable.numerics.compiling import Array
 
 ANGLES = fourier.phases(256)
 TOLERANCE = 1e-4  # relative; a run of 20 turns then stays well within 1e-3 of the package's
-FIRST_RINGS, MOST_RINGS = 49, 200  # with MOST_HARMONICS, the cap keeps a table near 1 MB
+FIRST_ISOSTABLES, MOST_ISOSTABLES = 49, 200  # with MOST_HARMONICS, the cap keeps a table near 1 MB
 MOST_HARMONICS = 100
 LINEAR_DEPTH = 12  # once η and νη both pass this, the rows have reached their limit
 DEEPEST = 80  # the largest νη, far from where e^{νη} overflows
@@ -30,7 +30,7 @@ def tabulate(model: ReducedModel, column: int | None, view: Array) -> dict[str, 
     nu, states = model.surface.nu, model.surface.part("W").take(used)
 
     @cache
-    def ring(eta: float) -> tuple[Array, Array]:
+    def isostable(eta: float) -> tuple[Array, Array]:
         theta, radius = ANGLES - model.shift(eta), np.exp(-nu * eta)
         z = g = np.zeros_like(theta)
         if column is not None:
@@ -42,10 +42,10 @@ def tabulate(model: ReducedModel, column: int | None, view: Array) -> dict[str, 
         numbers = [ahead[0], slope, model.amplitude(eta) / radius, abs(z).max(), abs(g).max()]
         return np.array(numbers), np.array([z, g, *seen])
 
-    etas = _first_rings(model.eta_min, nu)
-    while len(added := _missed(ring, etas)[: MOST_RINGS - len(etas)]):
+    etas = _first_isostables(model.eta_min, nu)
+    while len(added := _missed(isostable, etas)[: MOST_ISOSTABLES - len(etas)]):
         etas = np.sort(np.append(etas, added))
-    numbers, waves = map(np.array, zip(*map(ring, etas), strict=True))
+    numbers, waves = map(np.array, zip(*map(isostable, etas), strict=True))
     series = list(map(_series, waves.swapaxes(0, 1)))
     rows = np.hstack([numbers, *(column.reshape(len(etas), -1) for column in series)])
     return {
@@ -59,11 +59,11 @@ def tabulate(model: ReducedModel, column: int | None, view: Array) -> dict[str, 
     }
 
 
-def _first_rings(edge: float, nu: float) -> Array:
+def _first_isostables(edge: float, nu: float) -> Array:
     """From the model's edge to its linear core, closest together near the cycle."""
     width = min(1, 1 / nu)
     last = min(LINEAR_DEPTH / min(1, nu), DEEPEST / nu)
-    return edge + width * np.sinh(np.linspace(0, np.arcsinh((last - edge) / width), FIRST_RINGS))
+    return edge + width * np.sinh(np.linspace(0, np.arcsinh((last - edge) / width), FIRST_ISOSTABLES))
 
 
 def _sizes(waves: Array) -> Array:
@@ -72,10 +72,10 @@ def _sizes(waves: Array) -> Array:
     return np.where(sizes > 0, sizes, 1)
 
 
-def _missed(ring: Callable[[float], tuple[Array, Array]], etas: Array) -> Array:
-    """The points half-way between rings at which a cubic misses the model, the worst first."""
+def _missed(isostable: Callable[[float], tuple[Array, Array]], etas: Array) -> Array:
+    """The points half-way between isostables at which a cubic misses the model, the worst first."""
     middles = (etas[:-1] + etas[1:]) / 2
-    numbers, waves = map(np.array, zip(*map(ring, [*etas, *middles]), strict=True))
+    numbers, waves = map(np.array, zip(*map(isostable, [*etas, *middles]), strict=True))
     slopes = numbers[:, 1:2] / max(1, abs(numbers[:, 1]).max())
     known, wanted = np.split(
         np.hstack([slopes, (waves / _sizes(waves)).reshape(len(waves), -1)]), [len(etas)]
@@ -85,7 +85,7 @@ def _missed(ring: Callable[[float], tuple[Array, Array]], etas: Array) -> Array:
 
 
 def _series(column: Array) -> Array:
-    """The cosine and sine coefficients that matter, shape (rings, harmonics, 2)."""
+    """The cosine and sine coefficients that matter, shape (isostables, harmonics, 2)."""
     series = 2 * np.fft.rfft(column)[:, :MOST_HARMONICS] / len(ANGLES)
     series[:, 0] /= 2
     matters = np.flatnonzero(abs(series).max(axis=0) > TOLERANCE * abs(column).max())

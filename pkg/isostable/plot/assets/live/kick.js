@@ -71,7 +71,8 @@ export function kick(stage) {
       for (const theta of range(ISOCHRONS, (k) => (TURN * k) / ISOCHRONS)) {
         picture.line(surface.isochron(theta), colours.green, faint);
       }
-      for (const psi of ISOSTABLES) picture.line(surface.ring((1 + psi) ** -model.nu), colours.purple, faint);
+      for (const psi of ISOSTABLES)
+        picture.line(surface.isostable((1 + psi) ** -model.nu), colours.purple, faint);
       surface.ends(picture);
     },
     still(_, charts) {
@@ -106,7 +107,7 @@ export function kick(stage) {
       const { state, prediction, unkicked } = stage.runs;
       const now = state.index(time);
       const { theta, radius } = model.at(state.p[now], state.q[now]);
-      picture.line(surface.ring(radius), colours.purple, { width: 2 });
+      picture.line(surface.isostable(radius), colours.purple, { width: 2 });
       picture.line(surface.isochron(theta), colours.green, { width: 2.5 });
       picture.dot(surface.sample(unkicked, now), colours.muted, colours.paper);
       picture.dot(surface.sample(prediction, now), colours.paper, colours.green, 10);

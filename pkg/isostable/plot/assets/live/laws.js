@@ -8,7 +8,7 @@ import { Surface } from "./surface.js";
 const USUAL_LAW = { cTheta: 0.4, delta: 0.15 }; // the defaults of control.ManifoldLaw
 const FULL_LAW = { cTheta: 0.95, delta: 0.05 }; // nearly U·sign(g), so that only the limit holds it back
 const CLOSE_UP_TURNS = 3;
-const BALANCE = { rings: 200, angles: 128 }; // the samples of the means over a turn
+const BALANCE = { isostables: 200, angles: 128 }; // the samples of the means over a turn
 
 const percent = (share) => `${figures(100 * share, 2)}%`;
 const feedback = (model, settings) => (_, p, q) => model.at(p, q).law(settings);
@@ -186,7 +186,7 @@ export function replay(stage) {
   };
 }
 
-// From the cycle inwards: how fast each ring's amplitude grows by itself, and `pull(limit)`, how fast the law
+// From the cycle inwards: how fast each isostable's amplitude grows by itself, and `pull(limit)`, how fast the law
 // shrinks it. The pull is in proportion to the limit until the phase bound takes over.
 function balance(model, smallLimit) {
   const meanPush = (radius, limit) => {
@@ -196,8 +196,8 @@ function balance(model, smallLimit) {
     });
     return pushes.reduce((a, b) => a + b) / BALANCE.angles;
   };
-  return range(BALANCE.rings, (k) => {
-    const radius = 1 - (k / BALANCE.rings) ** 2; // closest together near the cycle, where limiters act
+  return range(BALANCE.isostables, (k) => {
+    const radius = 1 - (k / BALANCE.isostables) ** 2; // closest together near the cycle, where limiters act
     const { amplitude, drift, eta } = model.at(radius, 0);
     const slope = (amplitude - model.at(0.999 * radius, 0).amplitude) / (model.eta - eta);
     const [perUnit, most] = [meanPush(radius, smallLimit) / smallLimit, meanPush(radius, Infinity)];
@@ -218,8 +218,8 @@ export function tug(stage) {
   stage.key("gold", "patch", "growth is the stronger");
   const showWinner = stage.readout("Outcome");
   stage.readout("Predicted least limit")(`${figures(data.leastLimit)} ${data.inputUnit}`);
-  const rings = balance(model, 1e-6 * data.leastLimit);
-  const top = 1.05 * Math.max(...rings.flatMap(({ growth, pull }) => [growth, pull(limits.high)]));
+  const isostables = balance(model, 1e-6 * data.leastLimit);
+  const top = 1.05 * Math.max(...isostables.flatMap(({ growth, pull }) => [growth, pull(limits.high)]));
   let rates, signals, inputs;
 
   return {
@@ -242,15 +242,18 @@ export function tug(stage) {
       const { colours } = stage;
       const run = stage.runs.state;
       const { limit } = run.settings;
-      const stall = rings.find(({ growth, pull }) => growth > pull(limit));
+      const stall = isostables.find(({ growth, pull }) => growth > pull(limit));
       showWinner(
         stall ? `The oscillation wins: it stalls near ${percent(stall.amplitude)}` : "The input wins",
       );
       const curve = (rate) => [
-        ...rings.map((ring) => rates.place(ring.amplitude, rate(ring))),
+        ...isostables.map((isostable) => rates.place(isostable.amplitude, rate(isostable))),
         rates.place(0, 0),
       ];
-      const [growths, pulls] = [curve((ring) => ring.growth), curve((ring) => ring.pull(limit))];
+      const [growths, pulls] = [
+        curve((isostable) => isostable.growth),
+        curve((isostable) => isostable.pull(limit)),
+      ];
       const weaker = curve(({ growth, pull }) => Math.min(growth, pull(limit))).reverse();
       picture.line([...growths, ...weaker], colours.gold, { width: 0, fill: true, alpha: 0.6 });
       picture.line(growths, colours.ink, { width: 2 });

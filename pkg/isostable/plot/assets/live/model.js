@@ -48,13 +48,13 @@ export class Model {
     this.radius = clamp(size, LEAST_RADIUS, this.edge);
     this.eta = Math.max(etas[0], -Math.log(this.radius) / this.nu);
 
-    // Past the last ring the motion is linear, and the rows no longer change.
+    // Past the last isostable the motion is linear, and the rows no longer change.
     this.tabulated = Math.min(this.eta, etas[etas.length - 1]);
-    let ring = this.ring ?? 0;
-    while (ring > 0 && etas[ring + 1] > this.tabulated) ring--;
-    while (ring < etas.length - 4 && etas[ring + 2] < this.tabulated) ring++;
-    this.ring = ring;
-    cubicWeights(this.weights, etas, ring, this.tabulated);
+    let isostable = this.isostable ?? 0;
+    while (isostable > 0 && etas[isostable + 1] > this.tabulated) isostable--;
+    while (isostable < etas.length - 4 && etas[isostable + 2] < this.tabulated) isostable++;
+    this.isostable = isostable;
+    cubicWeights(this.weights, etas, isostable, this.tabulated);
 
     waves[0] = 1;
     for (let k = 2; k < waves.length; k += 2) {
@@ -77,13 +77,13 @@ export class Model {
 
   #number(place) {
     let sum = 0;
-    for (let i = 0; i < 4; i++) sum += this.weights[i] * this.rows[(this.ring + i) * this.width + place];
+    for (let i = 0; i < 4; i++) sum += this.weights[i] * this.rows[(this.isostable + i) * this.width + place];
     return sum;
   }
 
   #series(column) {
     const { rows, waves, weights, width, starts } = this;
-    const first = this.ring * width + starts[column];
+    const first = this.isostable * width + starts[column];
     const count = starts[column + 1] - starts[column];
     let sum = 0;
     for (let k = 0; k < count; k++) {
@@ -119,7 +119,7 @@ export class Model {
     return this.#series(Y) * this.radius;
   }
 
-  // g as a share of its peak on this ring.
+  // g as a share of its peak on this isostable.
   get leverage() {
     return this.g / (Math.max(this.#number(PEAK_G) / this.radius, Math.abs(this.g)) || 1);
   }

@@ -41,7 +41,7 @@ export class Surface {
     return this.place({ x: run.x[index], y: run.y[index] });
   }
 
-  ring(radius) {
+  isostable(radius) {
     return range(SECTORS + 1, (k) => this.place(this.model.atPolar(radius, (TURN * k) / SECTORS)));
   }
 
@@ -55,9 +55,9 @@ export class Surface {
   // Colours each face by the sign of g: where a positive input shrinks the oscillation, and where a negative.
   shade(layer, strength) {
     const { model, colours } = this;
-    const rings = range(BANDS + 1, (band) => this.ring(1 - band / BANDS));
+    const isostables = range(BANDS + 1, (band) => this.isostable(1 - band / BANDS));
     for (let band = 0; band < BANDS; band++) {
-      const [outer, inner] = [rings[band], rings[band + 1]];
+      const [outer, inner] = [isostables[band], isostables[band + 1]];
       for (let k = 0; k < SECTORS; k++) {
         const { leverage } = model.atPolar(1 - (band + 0.5) / BANDS, (TURN * (k + 0.5)) / SECTORS);
         const hue = leverage > 0 ? colours.green : colours.gold;
@@ -66,9 +66,9 @@ export class Surface {
       }
     }
     const faint = { width: 1, alpha: 0.13 };
-    for (let band = 2; band < BANDS; band += 2) layer.line(rings[band], colours.ink, faint);
+    for (let band = 2; band < BANDS; band += 2) layer.line(isostables[band], colours.ink, faint);
     for (let k = 0; k < SECTORS; k += SECTORS / SPOKES) {
-      const spoke = rings.map((ring) => ring[k]);
+      const spoke = isostables.map((isostable) => isostable[k]);
       layer.line(spoke, colours.ink, faint);
     }
     this.ends(layer);
@@ -76,8 +76,9 @@ export class Surface {
 
   // The cycle, the equilibrium and, if it is in view, the model's edge.
   ends(layer) {
-    if (this.reach > 1) layer.line(this.ring(this.reach), this.colours.muted, { width: 1, dash: [4, 4] });
-    layer.line(this.ring(1), this.colours.ink, { width: 2 });
+    if (this.reach > 1)
+      layer.line(this.isostable(this.reach), this.colours.muted, { width: 1, dash: [4, 4] });
+    layer.line(this.isostable(1), this.colours.ink, { width: 2 });
     layer.dot(this.place({ x: 0, y: 0 }), this.colours.ink, "transparent", 3);
   }
 
