@@ -69,3 +69,12 @@ def test_an_attached_stabiliser_quenches_the_users_own_system():
     assert np.ptp(voltage[-35:]) < 0.1 * np.ptp(voltage[:70])
     assert np.abs(record.inputs).max() == pytest.approx(np.max(result.law.limit))
     assert len(called) >= len(record.times) > 300
+
+
+def test_raising_qref_raises_the_reactive_power():
+    system = iso.power.load_grid("solar", inputs=["REECA1.1.qref"])
+    rest, order, power = system.x_guess, system.index("Qref REECA1 1"), system.index("Qe REGCA1 1")
+    assert system.field(rest, [0.01])[order] == pytest.approx(0.01)
+    constant = [[0.0]], np.zeros((1, system.n_states)), [[0.01]], np.zeros((1, system.n_states))
+    states = system.simulate_loop(rest, 0.02, step=0.005, feedback=constant, xi0=[1.0])[1]
+    assert states[-1, power] > rest[power] + 5e-4

@@ -32,6 +32,7 @@ class SetPoint:
     model: str
     position: int  # of the device among those of its model
     service: str  # ANDES's name for the array that holds the value
+    scale: float = 1.0  # how far that array moves for one unit of the input
 
 
 class Equations:
@@ -73,6 +74,7 @@ class Equations:
         for j, point in enumerate(inputs):
             nothing = np.full(self.ss.models[point.model].n, self.size + len(inputs))
             sources.setdefault((point.model, point.service), nothing)[point.position] = self.size + j
+        u = u * np.array([point.scale for point in inputs])
         gathered = jnp.concatenate([x, u, jnp.zeros(1)])[np.concatenate(list(sources.values()))]
         pieces = jnp.split(gathered, np.cumsum([len(at) for at in sources.values()])[:-1])
         values, targets = [], []

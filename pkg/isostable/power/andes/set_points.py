@@ -24,6 +24,7 @@ SIGNALS = (
     ("RenGen", "Qe"),
     ("SynGen", "vf"),
 )
+NEGATED = {("RenExciter", "qref0")}  # ANDES stores the negative of this set point
 
 
 def position_of(model: str, indices: Sequence[object], idx: str) -> int:
@@ -50,7 +51,9 @@ def find(ss: andes.System, name: str) -> SetPoint:
     model = offered[model_name]
     if key not in model._setpoints:
         raise CaseError(f"{model_name} has no set point {key!r}. {suggest(key, model._setpoints)}")
-    return SetPoint(model_name, position_of(model_name, model.idx.v, idx), model._setpoints[key])
+    service = model._setpoints[key]
+    scale = -1.0 if (model.group, service) in NEGATED else 1.0
+    return SetPoint(model_name, position_of(model_name, model.idx.v, idx), service, scale)
 
 
 def live(grid: Regular) -> list[str]:

@@ -86,7 +86,7 @@ class Hook:
             self.record(finished, ss)
         wanted = self.controller.output(float(t))
         for point, change in zip(self.points, wanted - self.added, strict=True):
-            getattr(ss.models[point.model], point.service).v[point.position] += change
+            getattr(ss.models[point.model], point.service).v[point.position] += point.scale * change
         self.added = wanted
 
     def record(self, t: float, ss: andes.System) -> None:
