@@ -8,14 +8,15 @@ import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isostable.numerics.progress import working
 from isostable.power.andes import dyr as dyr_file
+from isostable.power.andes import installed, outages, raw, session, set_points
 from isostable.power.andes import loads as load_kinds
-from isostable.power.andes import outages, raw, session, set_points
 from isostable.power.andes.system import AndesSystem, Origin, convert
 from isostable.power.files.text import read_bytes, read_text
 from isostable.power.rows import CaseError, suggest
@@ -153,7 +154,8 @@ def open_case(
             trip=trip,
         )
     suggested = recipe.get("input"), recipe.get("signal")
-    return ss, Origin(name, tuple(notices), *suggested, is_raw and not trip, elements, reading)
+    install = partial(installed.install, open_case) if reading else None
+    return ss, Origin(name, tuple(notices), *suggested, is_raw and not trip, elements, reading, install)
 
 
 def _read_tables(path: Path) -> tuple[andes.System, list[str]]:

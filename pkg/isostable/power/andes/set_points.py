@@ -24,7 +24,7 @@ SIGNALS = (
     ("RenGen", "Qe"),
     ("SynGen", "vf"),
 )
-NEGATED = {("RenExciter", "qref0")}  # ANDES stores the negative of this set point
+NEGATED = {("andes.models.renewable", "qref0")}  # ANDES's own REEC models store the negative of qref
 
 
 def position_of(model: str, indices: Sequence[object], idx: str) -> int:
@@ -52,7 +52,7 @@ def find(ss: andes.System, name: str) -> SetPoint:
     if key not in model._setpoints:
         raise CaseError(f"{model_name} has no set point {key!r}. {suggest(key, model._setpoints)}")
     service = model._setpoints[key]
-    scale = -1.0 if (model.group, service) in NEGATED else 1.0
+    scale = -1.0 if (type(model).__module__.rpartition(".")[0], service) in NEGATED else 1.0
     return SetPoint(model_name, position_of(model_name, model.idx.v, idx), service, scale)
 
 

@@ -38,6 +38,7 @@ class Origin:
     solved: bool = False  # whether its bus voltages come from another program's power flow
     elements: Mapping[outages.Address, outages.Element] = field(default_factory=dict)
     reading: Mapping[str, Any] | None = None  # the arguments of `load_grid`, if it read a dyr file
+    install: Callable[..., Any] | None = None  # reads those files again, with a stabiliser's record appended
 
 
 class AndesSystem(System):
@@ -103,6 +104,10 @@ class AndesSystem(System):
         """The variables that can be measured at the plant of an input, most conventional first."""
         places = set_points.local_signals(self._ss, set_points.find(self._ss, input_name))
         return tuple(self.state_names[place] for place in places)
+
+    def installed(self, law: object) -> Any:
+        """This grid with the law's dyr record read back, for `quench` to simulate. None if there is none."""
+        return self._origin.install(self, law) if self._origin.install else None
 
     def check_states(self, states: ArrayLike) -> None:
         """Refuse states, shape (m, n), at which these equations are not ANDES's."""

@@ -1,0 +1,121 @@
+"""A stabiliser as a dyr record: its constants, its address, and the grid with it read back."""
+
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import andes
+import numpy as np
+import pytest
+from scipy import linalg
+
+import isostable as iso
+from isostable.cli import record as command
+from isostable.control import Stabiliser
+from isostable.power.andes import record
+
+RAW = andes.get_case("kundur/kundur.raw")
+DYR = Path(record.__file__).with_name("hidden.dyr").read_text()
+
+
+def law_for(grid, name, signal, gain, limit=0.02):
+    names = SimpleNamespace(
+        input_names=grid.input_names,
+        state_names=grid.state_names,
+        n_inputs=grid.n_inputs,
+        n_states=grid.n_states,
+        cycle=SimpleNamespace(scale=np.ones(grid.n_states)),
+    )
+    limits = limit * (np.array(grid.input_names) == name)
+    return Stabiliser(names, limits, signal, gain, washout=2.0, centre=4.5, damping=0.7, lead=0.3, lag=0.12)
+
+
+def slow_modes(jacobian, mass):
+    values = linalg.eigvals(jacobian, np.diag(mass))
+    return np.sort_complex(values[(abs(values) < 15) & (values.imag > 0.1)])
+
+
+def modes_of(grid, law=None):
+    """The grid's modes, with the loop closed through the law's own matrices."""
+    rest = grid.x_guess
+    jacobian = grid._grid._shifted(grid._grid.equations.jacobian(rest)).toarray()
+    if law is None:
+        return slow_modes(jacobian, grid.mass)
+    a, b, c, _ = law.state_space
+    closed = np.block([[jacobian, grid.input_matrix(rest) @ c], [b, a]])
+    return slow_modes(closed, np.concatenate([grid.mass, np.ones(len(a))]))
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """The two areas, with the unit at bus 4 called 7, and a dyr file that ends in a comment."""
+    folder = tmp_path_factory.mktemp("record")
+    raw = Path(RAW).read_text().replace("4,'1 ',   700.000", "4,'7 ',   700.000")
+    dyr = re.sub(r"(?m)^(4 '\w+' +)1", r"\g<1>7", DYR)
+    (folder / "grid.raw").write_text(raw)
+    (folder / "grid.dyr").write_text(dyr.rstrip() + " the last machine")
+    return folder / "grid.raw", folder / "grid.dyr"
+
+
+@pytest.fixture(scope="module")
+def grid(files):
+    changes = {"IEEEST.LSMAX": 0.001, "IEEEST.KS": 15}  # they must not reach the new record
+    return iso.power.load_grid(files[0], dyr=files[1], changes=changes, loads="current", trip="7-8-1")
+
+
+@pytest.mark.parametrize(
+    ("signal", "gain", "head"),
+    [
+        ("omega GENROU 4", 8.0, "4 'IEEEST' '7' 1 0"),
+        ("Pe GENROU 4", -0.02, "4 'IEEEST' '7' 3 0"),
+        ("v Bus 9", 0.5, "4 'IEEEST' '7' 5 9"),
+    ],
+)
+def test_the_record_read_back_has_the_modes_of_the_design(grid, signal, gain, head):
+    law = law_for(grid, "SEXS.4.vref", signal, gain)
+    assert record.record(grid, law).text.splitlines()[1] == head
+    designed, read = modes_of(grid, law), modes_of(grid.installed(law).grid)
+
+    def distance(modes):
+        return abs(designed[:, None] - modes).min(axis=1).max()
+
+    assert distance(read) < 5e-3 and distance(modes_of(grid)) > 0.1
+
+
+def test_the_run_with_the_record_is_the_run_with_the_clipped_filter(grid):
+    law, speed = law_for(grid, "SEXS.4.vref", "omega GENROU 4", 20.0, 0.004), grid.index("omega GENROU 1")
+    start = np.array(grid.x_guess)
+    start[speed] += 0.003
+    settings = dict(step=0.02, feedback=law.state_space, limit=0.004)
+    (_, x, u), (_, read_x, read_u) = (
+        g.simulate_loop(start, 2.0, **settings) for g in (grid, grid.installed(law))
+    )
+    assert abs(read_u).max() == pytest.approx(0.004, rel=1e-3)
+    assert np.sqrt(np.mean((read_u - u).sum(axis=1) ** 2)) < 0.03 * 0.004
+    assert abs(read_x - x)[:, speed].max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "signal", "advice"),
+    [
+        ("SEXS.1.vref", "omega GENROU 1", "already has IEEEST 1 at bus 1"),
+        ("TGOV1.4.paux", "omega GENROU 4", "takes no standard stabiliser"),
+        ("SEXS.4.vref", "vf GENROU 4", "give --signal one of 'omega GENROU 4'"),
+        ("SEXS.4.vref", "omega GENROU 1", "No standard record measures omega GENROU 1"),
+    ],
+)
+def test_a_design_with_no_record_says_what_to_do_and_leaves_no_stale_file(
+    grid, tmp_path, name, signal, advice
+):
+    law = law_for(grid, name, signal, 1.0)
+    entry = command.Entry.of(grid, law)
+    (tmp_path / command.FILE).write_text("an older design's")
+    entry.write(tmp_path)
+    assert advice in entry.advice and grid.installed(law) is None
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_defaults_are_those_that_have_a_record(grid):
+    costs = {"SEXS.1.vref": 1.0, "SEXS.4.vref": 2.0, "TGOV1.1.paux": 0.01, "SEXS.2.vref": np.inf}
+    assert command.inputs_first(grid, costs) == ["TGOV1.1.paux", "SEXS.4.vref", "SEXS.1.vref"]
+    assert command.signals(grid, "SEXS.4.vref") == ["omega GENROU 4", "v Bus 4", "Pe GENROU 4"]
