@@ -16,6 +16,7 @@ from isostable.power.andes import record
 
 RAW = andes.get_case("kundur/kundur.raw")
 DYR = Path(record.__file__).with_name("hidden.dyr").read_text()
+INPUTS = ["SEXS.1.vref", "SEXS.4.vref", "TGOV1.4.paux"]
 
 
 def law_for(grid, name, signal, gain, limit=0.02):
@@ -39,6 +40,7 @@ def modes_of(grid, law=None):
     """The grid's modes, with the loop closed through the law's own matrices."""
     rest = grid.x_guess
     jacobian = grid._grid._shifted(grid._grid.equations.jacobian(rest)).toarray()
+    jacobian /= np.where(grid._grid.mass > 0, grid._grid.mass, 1)[:, None]
     if law is None:
         return slow_modes(jacobian, grid.mass)
     a, b, c, _ = law.state_space
@@ -60,7 +62,9 @@ def files(tmp_path_factory):
 @pytest.fixture(scope="module")
 def grid(files):
     changes = {"IEEEST.LSMAX": 0.001, "IEEEST.KS": 15}  # they must not reach the new record
-    return iso.power.load_grid(files[0], dyr=files[1], changes=changes, loads="current", trip="7-8-1")
+    return iso.power.load_grid(
+        files[0], dyr=files[1], changes=changes, inputs=INPUTS, loads="current", trip="7-8-1"
+    )
 
 
 @pytest.mark.parametrize(
