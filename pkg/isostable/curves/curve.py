@@ -1,12 +1,16 @@
 """The curve of amplitudes: how one mode grows, turns and answers to inputs at each size of its swing."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isostable.numerics.text import aligned, printable
+
+if TYPE_CHECKING:
+    from isostable.dynamics.system import System
+    from isostable.orbit.equilibrium import Equilibrium
 
 Array = NDArray[Any]  # not imported from numerics.compiling, since a curve from recordings needs no JAX
 WELL_DAMPED = 0.05  # the damping ratio that grid codes commonly ask for
@@ -83,6 +87,8 @@ class Curve:
     blame
         For a curve from a system, the limiter that takes the most damping away at each point. It is empty
         where no limiter does.
+    system, mode
+        For a curve from a system, that system, and its equilibrium with this mode's eigenvectors.
     """
 
     eigenvalue: complex
@@ -104,6 +110,8 @@ class Curve:
     origin: Array | None = None
     corners: tuple[Corner, ...] = ()
     blame: tuple[str, ...] = ()
+    system: "System | None" = None
+    mode: "Equilibrium | None" = None
 
     @property
     def ratio(self) -> Array:
@@ -135,6 +143,13 @@ class Curve:
         peak = np.fft.ifft(c[:, self.variables.index(self.signal)], PHASES).real.argmax()
         return self.origin + (np.exp(2j * np.pi * peak / PHASES * np.arange(len(c))) @ c).real
 
+    def first_corners(self) -> list[Corner]:
+        """The first of the `corners` in each part of the system."""
+        firsts: dict[str, Corner] = {}
+        for corner in self.corners:
+            firsts.setdefault(corner.limiter.rpartition(": ")[0], corner)
+        return list(firsts.values())
+
     def rows(self) -> list[tuple[str, str]]:
         """The printed report, as pairs of a name and a sentence."""
         least = int(self.ratio.argmin())
@@ -154,10 +169,11 @@ class Curve:
             kind += ": this is the threshold" if cycle.amplitude == self.threshold else ""
             period = f"{cycle.period:.5g} {self.time_unit}".strip()
             rows.append(("cycle", f"a swing of {cycle.amplitude:.4g} with period {period}, which {kind}"))
-        for k, corner in enumerate(self.corners[:SHOWN]):
-            rows.append(("limiters" * (not k), f"from {corner.amplitude:.3g}, {corner.limiter}"))
-        rows += [("", f"and {len(self.corners) - SHOWN} more")] * (len(self.corners) > SHOWN)
-        rows.append(("curve ends", f"at a swing of {self.amplitude[-1]:.4g}. {self.end}"))
+        firsts = self.first_corners()
+        for k, corner in enumerate(firsts[:SHOWN]):
+            rows.append(("limiters" * (not k), f"from a swing of {corner.amplitude:.3g}, {corner.limiter}"))
+        rows += [("", f"and in {len(firsts) - SHOWN} more places")] * (len(firsts) > SHOWN)
+        rows.append(("curve ends", f"at a swing of {self.amplitude.max():.4g}. {self.end}"))
         return rows + [("note", note) for note in self.notes]
 
     def _point(self, k: int) -> str:
@@ -182,6 +198,7 @@ class Curve:
             "cycles": [vars(cycle) | {"state": _listed(cycle.state)} for cycle in self.cycles],
             "threshold": self.threshold,
             "corners": [vars(corner) for corner in self.corners],
+            "blame": list(self.blame),
             "end": self.end,
             "notes": list(self.notes),
         }

@@ -28,12 +28,19 @@ FIRST_CHANGE = 0.05  # of α: the most by which the first ring's growth may diff
 HEAVY = 1.0  # once |σ|/Ω has risen by this much, the swing changes 500-fold in a turn, and is no oscillation
 SLOWEST = 0.2  # of the mode's frequency: a slower ring lingers at another equilibrium
 PLATEAU = 1e7  # the curve has levelled off for good if it is flat over this factor in ρ
+COSTLY_STEP = (
+    0.08  # the least step in log ρ for a grid, where a ring that fails takes as long as twenty others
+)
 SWING_TOL = 1e-4
 NEAR_ZERO = 0.3  # of the largest |σ| so far: the least size against which an error in σ is measured
 COARSEST = 0.02  # the most error that is left between rings, however large the system
 FILLING = 0.3  # rings that may be added, times the error allowed
 
 Swing = Callable[[Ring], float]
+
+
+def _least_step(balance: Balance) -> float:
+    return finest(balance.system) if can_simulate(balance.system) else COSTLY_STEP
 
 
 def outward(balance: Balance, radius: float, size: Swing, swing: float | None) -> tuple[list[Ring], str]:
@@ -46,7 +53,7 @@ def outward(balance: Balance, radius: float, size: Swing, swing: float | None) -
         )
     rings, level = [Ring.linear(balance.equilibrium, INNERMOST * first.radius)], 1
     with progress_bar("Following the mode outward", unit="ring") as bar:
-        for ring in chain([first], follow(balance, rings[0], first)):
+        for ring in chain([first], follow(balance, rings[0], first, _least_step(balance))):
             bar.update()
             if swing is not None and size(ring) >= swing:
                 return [
@@ -93,7 +100,7 @@ def _last(balance: Balance, rings: list[Ring]) -> str:
 def _obstacle(balance: Balance, a: Ring, b: Ring) -> str:
     """What is just beyond the last ring that could be solved."""
     system, origin = balance.system, balance.equilibrium.state
-    loop = (1 + 4 * finest(system)) * b.y
+    loop = (1 + 4 * _least_step(balance)) * b.y
     if not np.isfinite(system.field(origin + loop)).all():
         return "Larger swings reach states at which f is not finite."
     if can_simulate(system):
@@ -101,7 +108,7 @@ def _obstacle(balance: Balance, a: Ring, b: Ring) -> str:
         if name := switch(frame, loop / frame.scale):
             return f"Larger swings meet a jump in the rate of {name}. To go on, make it a steep `clip`."
     radial, _, slowing = chord(a, b, 1.0)
-    if slowing < -abs(radial):
+    if slowing < -abs(radial) / 2:
         return "The frequency falls steeply, as when a swing nears another equilibrium, and no ring is left."
     return "No larger ring could be solved."
 

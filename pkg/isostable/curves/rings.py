@@ -20,14 +20,15 @@ from isostable.orbit.rings.ring import Ring
 from isostable.orbit.settling import can_simulate
 
 MOST_HARMONICS = 200  # that are kept; enough for a spike
-PROMINENT = 0.1  # of the largest participation: with that much, the system's own phase state is the signal
+PROMINENT = 0.2  # of the largest participation: the first state with that much is the signal
 FEWEST = 8  # the first ring is at most this many times smaller than the swing that is asked for
 
 
 def signal_index(system: System, mode: Equilibrium, signal: int | str | None) -> int:
-    """The variable in which to measure the swing. By default it is one that takes a large part."""
+    """The variable in which to measure the swing. By default it is the first that takes a large part."""
     shares = participation(mode)
-    usual = system.phase_state if shares[system.phase_state] > PROMINENT * shares.max() else shares.argmax()
+    prominent = shares > PROMINENT * shares.max()
+    usual = system.phase_state if prominent[system.phase_state] else int(prominent.argmax())
     usual_name = system.usual_signal(system.state_names[usual])
     index = system.index(usual_name if signal is None else signal)
     if not mode.right[index]:
@@ -65,7 +66,9 @@ def _responses(balance: Balance, rings: list[Ring], solved: int) -> tuple[Array,
                 borrowed.append(ring)
             balance.forget(ring)
             bar.update()
-    return _stacked(tables), borrowed
+    response = _stacked(tables)
+    response[0] = 0  # the mean is that of settled slow states, on which a law cannot count
+    return response, borrowed
 
 
 def _other_modes(mode: Equilibrium) -> list[str]:
@@ -130,4 +133,6 @@ def curve_of(system: System, mode: Equilibrium, signal: int | str | None, swing:
         origin=mode.state,
         corners=tuple(Corner(size(ring), name) for ring, name in limiters.onsets(balance, rings, active)),
         blame=tuple(limiters.blamed(balance, rings, active)),
+        system=system,
+        mode=mode,
     )

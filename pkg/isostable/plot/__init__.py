@@ -3,6 +3,7 @@
 from isostable.plot.branch import branch_figure
 from isostable.plot.browser.figure import live
 from isostable.plot.comparison import input_figure, physical_figure, tradeoff_figure
+from isostable.plot.curve import curve_figure
 from isostable.plot.display import show
 from isostable.plot.geometry import geometry_figure, response_figure
 from isostable.plot.quench import growth_figure, run_figure
@@ -22,6 +23,7 @@ __all__ = [
     "Marker",
     "Surface",
     "branch_figure",
+    "curve_figure",
     "explore",
     "geometry_figure",
     "growth_figure",

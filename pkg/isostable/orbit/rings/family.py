@@ -18,6 +18,7 @@ from isostable.orbit.smoothness import switch
 WIDEST, NARROWEST = 0.4, 0.004  # steps in log ρ; a wider one could pass over two cycles
 FLAT, LEAP = 0.002, 1.4  # where a step changes the rates by less than the first, it may grow to the second
 STEEP = 0.02  # where ρ gains less than this share from ring to ring, a fold may be near
+DETUNING = 0.05  # the relative change of Ω in one step over which the next is shortened
 ATTEMPTS = 150
 RETREAT = 0.5 ** np.array([0, 1, 2, 4, 6, 9, 12, 16, 20])  # the sizes tried for the first ring
 HALVINGS = 6  # of the gap that holds a zero of σ, if the cycle cannot be solved from its ends
@@ -119,9 +120,9 @@ def _beyond(balance: Balance, a: Ring, b: Ring, step: float) -> Ring | None:
     return resolved(balance, predict(a, b, ((1 + gain) * np.exp(step) - 1) / gain), near=b)
 
 
-def follow(balance: Balance, a: Ring, b: Ring) -> Iterator[Ring]:
-    """The rings that come after `a` and `b`, for as long as any can be solved."""
-    step, least = WIDEST, finest(balance.system)
+def follow(balance: Balance, a: Ring, b: Ring, least: float = NARROWEST) -> Iterator[Ring]:
+    """The rings that come after `a` and `b`, for as long as any can be solved with a step over `least`."""
+    step = WIDEST
     for _ in range(ATTEMPTS):
         if (ring := _beyond(balance, a, b, step)) is None:
             if (step := step / 2) < least:
@@ -129,7 +130,9 @@ def follow(balance: Balance, a: Ring, b: Ring) -> Iterator[Ring]:
             continue
         yield ring
         a, b = b, ring
-        step = min(LEAP if is_flat(balance, a, b) else WIDEST, 1.5 * step)
+        slowing = abs(chord(a, b, 1.0)[2]) + FLAT
+        step = min(LEAP if is_flat(balance, a, b) else WIDEST, step * np.clip(DETUNING / slowing, 0.5, 1.5))
+        step = max(step, least)
 
 
 def is_flat(balance: Balance, a: Ring, b: Ring) -> bool:

@@ -58,7 +58,9 @@ def _newton(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
     for _ in range(NEWTON_STEPS):
         if not np.isfinite(defect).all():
             return None
-        step = -krylov(linear.apply, defect, FORCING)[0]
+        step, converged = krylov(linear.apply, -defect, FORCING)
+        if not converged and (stalls := stalls + 1) > STALLS:
+            return None
         size, (dy, rate) = max(np.sqrt(np.mean(step**2)), *abs(step[-2:])), linear.unpack(step)
         if abs(step).max() > 1:  # a variable that stood still has begun to move, and is sized by this step
             linear = replace(linear, scale=np.maximum(linear.scale, abs(dy).max(axis=0)))

@@ -1,0 +1,145 @@
+"""A check of a curve: let the full model ring from a few swings, and measure its damping turn by turn.
+
+A ring holds slow states at their steady values, and a real swing does not wait for them. So the two can
+differ away from the curve's zeros.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isostable.curves.curve import Curve
+from isostable.dynamics.system import LARGE
+from isostable.numerics import fourier
+from isostable.numerics.compiling import Array
+from isostable.numerics.progress import progress_bar
+from isostable.orbit.free_run import STEPS, free_run
+from isostable.orbit.oscillation import frame_around
+from isostable.orbit.rings.balance import Balance
+
+RUNS, TURNS = 4, 4.2  # of each run
+LARGE_RUNS, LARGE_TURNS = 1, 2.2  # where each turn takes many seconds
+BESIDE = 0.9, 1.1  # of the threshold: the runs that test it
+STEEPEST = 0.25  # a swing with a larger damping ratio, of either sign, is over too soon to be measured
+TOLERANCE = 0.2  # of the damping ratio, by which a run may differ
+FLOOR = 0.2  # of the curve's largest ratio so far: the least against which that tolerance is taken
+RESOLUTION = 1e-6  # of a measured damping ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Ringdown:
+    """One run from the swing `start`. Each array has an entry for each half turn, and may be empty.
+
+    `expected` is the curve's damping ratio over the same swings, and is NaN off the curve.
+    """
+
+    start: float
+    amplitude: Array
+    frequency: Array
+    ratio: Array
+    expected: Array
+    agrees: bool
+    broke_down: bool
+
+    def to_dict(self) -> dict[str, object]:
+        """The figures, for JSON."""
+        arrays = {name: getattr(self, name).tolist() for name in ("amplitude", "frequency", "ratio")}
+        return {"start": self.start, **arrays, "agrees": self.agrees, "broke_down": self.broke_down}
+
+
+def _rising(curve: Curve) -> Array:
+    """The points that are larger than all before them, so that each amplitude has one."""
+    return np.flatnonzero(curve.amplitude >= np.maximum.accumulate(curve.amplitude))
+
+
+def _starts(curve: Curve, count: int) -> list[float]:
+    """Swings either side of the threshold, and others spread evenly in logarithm."""
+    usable = curve.amplitude[1:][np.cumprod(abs(curve.ratio[1:]) < STEEPEST) > 0]
+    if not len(usable):
+        return []
+    low, high = usable[0], max(usable[0], BESIDE[0] * usable.max())
+    beside = [share * curve.threshold for share in BESIDE] if curve.threshold else []
+    beside = [swing for swing in beside if swing <= curve.amplitude.max()][:count]
+    spread = np.geomspace(low, high, 2 * (count - len(beside)) + 1)[1::2]
+    return sorted({*beside, *map(float, spread)})
+
+
+def _measured(times: Array, q: Array, signal: Array) -> Array:
+    """Rows of the amplitude, growth and frequency, each from two turns of q that are half a turn apart."""
+    angle = np.maximum.accumulate(np.unwrap(np.angle(q)))
+    halves = np.interp(np.arange(angle[0], angle[-1], np.pi), angle, times)
+    turns = [a + (b - a) * np.arange(STEPS) / STEPS for a, b in zip(halves, halves[2:], strict=False)]
+    radii = [abs(np.interp(t, times, q) @ np.exp(-1j * fourier.phases(STEPS))) for t in turns]
+    rows = []
+    for k in range(len(turns) - 1):
+        growth = np.log(radii[k + 1] / radii[k]) / (turns[k + 1].mean() - turns[k].mean())
+        t = (turns[k] + turns[k + 1]) / 2
+        values = np.interp(t, times, signal)
+        steady = (values - values.mean()) * np.exp(-growth * (t - t.mean()))
+        rows.append([np.ptp(steady) / 2, growth, 1 / (STEPS * (t[1] - t[0]))])
+    return np.reshape(rows, (-1, 3))
+
+
+def _ringdown(curve: Curve, start: float, turns: float) -> Ringdown:
+    assert curve.system is not None and curve.mode is not None
+    mode, k = curve.mode, int(np.argmax(curve.amplitude >= start))
+    loop = mode.state + fourier.sample(curve.harmonics[:, k], STEPS + 1)
+    frame, period = frame_around(Balance(curve.system, mode), loop), 1 / curve.frequency[k]
+    times, states = free_run(frame, curve.state(start), period, turns)
+    rows = np.zeros((0, 3))
+    if len(times) > STEPS:
+        q = mode.modal(states)
+        centre = mode.modal(loop).mean() * (abs(curve.ratio[k]) < 1 / (2 * np.pi * turns))  # if it stays put
+        rows = _measured(times, q - centre, states[:, curve.system.index(curve.signal)])
+    amplitude, growth, frequency = rows.T
+    ratio, rising = -growth / np.hypot(growth, 2 * np.pi * frequency), _rising(curve)
+    visited = amplitude * np.exp(np.outer(np.linspace(-0.5, 0.5, 5), growth / frequency))
+    expected = np.interp(visited, curve.amplitude[rising], curve.ratio[rising], right=np.nan).mean(axis=0)
+    allowed = TOLERANCE * np.maximum(abs(expected), FLOOR * abs(curve.ratio[: k + 1]).max()) + RESOLUTION
+    broke_down = bool(times.max(initial=0) < 0.99 * turns * period)
+    agrees = bool(np.isfinite(expected).any() and not (abs(ratio - expected) > allowed).any())
+    return Ringdown(start, amplitude, frequency, ratio, expected, agrees, broke_down)
+
+
+def ringdowns(curve: Curve) -> list[Ringdown]:
+    """Runs of the full model from a few swings of a system's curve."""
+    count, turns = (LARGE_RUNS, LARGE_TURNS) if len(curve.variables) > 10 * LARGE else (RUNS, TURNS)
+    starts, runs = _starts(curve, count), []
+    with progress_bar("Checking by ringdowns", len(starts), unit="run") as bar:
+        for start in starts:
+            runs.append(_ringdown(curve, start, turns))
+            bar.update()
+    return runs
+
+
+def verdicts(curve: Curve, runs: list[Ringdown]) -> list[str]:
+    """What the runs say of the curve, in sentences."""
+    if not runs:
+        return ["None was run: the swing changes too much in one turn to be measured."]
+    where = getattr(curve.system, "simulator", "the full model")
+    agreeing = [f"{run.start:.3g}" for run in runs if run.agrees]
+    lines = [f"In {where}, runs agree with the curve from these swings: {', '.join(agreeing) or 'none'}."]
+    for run in runs:
+        if np.isfinite(run.expected).any() and not run.agrees:
+            k = np.nanargmax(abs(run.ratio - run.expected))
+            lines.append(
+                f"The run from {run.start:.3g} DISAGREES: at a swing of {run.amplitude[k]:.3g} its damping "
+                f"is {run.ratio[k]:.2%}, where the curve has {run.expected[k]:.2%}."
+            )
+        elif run.broke_down:
+            lines.append(f"The run from {run.start:.3g} breaks down.")
+        elif not run.agrees:
+            lines.append(f"The run from {run.start:.3g} leaves the curve at once, and could not be compared.")
+    sides = [
+        run
+        for run in runs
+        if len(run.ratio) and np.isclose(run.start, np.multiply(BESIDE, curve.threshold or 0), atol=0).any()
+    ]
+    if len(sides) == len(BESIDE):
+        fates = ["shrinks" if run.ratio[-1] > 0 else "grows" for run in sides]
+        verdict = "confirms" if fates == ["shrinks", "grows"] else "does NOT confirm"
+        lines.append(
+            f"From {BESIDE[0]} times the threshold the swing {fates[0]}, and from {BESIDE[1]} times it "
+            f"{fates[1]}, which {verdict} it."
+        )
+    return lines

@@ -1,0 +1,32 @@
+"""A few turns of the full model with no input, in the system's own simulator if it brings one."""
+
+import contextlib
+
+import numpy as np
+
+from isostable.dynamics.frame import Frame
+from isostable.errors import ConvergenceError
+from isostable.numerics.compiling import Array
+
+STEPS = 48  # in a turn; the trapezoidal rule then leaves 0.4% of the growth
+TOL = 1e-8
+
+
+def free_run(frame: Frame, x: Array, period: float, turns: float) -> tuple[Array, Array]:
+    """Times and states from `x`. They end early if the simulation breaks down."""
+    system, times, states = frame.system, [0.0], [x]
+
+    def keep(time: float, state: Array) -> bool:
+        times.append(time)
+        states.append(state)
+        return False
+
+    with contextlib.suppress(ConvergenceError):
+        if hasattr(system, "simulate_loop"):
+            found = system.simulate_loop(x, turns * period, step=period / STEPS, stop=keep)
+            return found[0], found[1]
+        steps = period / STEPS * np.arange(round(turns * STEPS) + 1)
+        y = frame.flow(frame.consistent(frame.from_state(x)), steps, TOL)
+        reached = np.isfinite(y).all(axis=1)
+        return steps[reached], frame.to_state(y[reached])
+    return np.array(times), np.array(states)

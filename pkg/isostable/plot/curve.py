@@ -1,0 +1,94 @@
+"""Damping and frequency against the swing, with the runs that check them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isostable.curves.curve import WELL_DAMPED, Curve
+from isostable.plot.style import CYCLE, PALETTE, UNCONTROLLED
+
+if TYPE_CHECKING:
+    from isostable.curves.ringdowns import Ringdown
+
+RUN, CORNER, GROWING = PALETTE[1], PALETTE[2], PALETTE[3]
+DECADES = 20  # a curve whose swings span a larger factor gets a logarithmic axis
+HEADROOM = 3  # the damping axis ends at this many times the largest ratio up to the last cycle
+
+
+def _plain(text: str) -> str:
+    """A user's words, in which a dollar sign starts no formula."""
+    return text.replace("$", r"\$")
+
+
+def _shown(curve: Curve) -> slice:
+    """The points to draw. A steep end beyond the last cycle would flatten all the rest."""
+    if not curve.cycles:
+        return slice(None)
+    last = int(np.argmin(abs(curve.amplitude - curve.cycles[-1].amplitude)))
+    steep = np.flatnonzero(abs(curve.ratio[last:]) > HEADROOM * abs(curve.ratio[: last + 1]).max())
+    return slice(last + max(2, steep[0]) if len(steep) else None)
+
+
+def _draw(top: Axes, bottom: Axes, curve: Curve, runs: Sequence[Ringdown]) -> None:
+    part = _shown(curve)
+    swing, ratio = curve.amplitude[part], 100 * curve.ratio[part]
+    top.axhline(0, color=UNCONTROLLED, linewidth=0.8)
+    if ratio.max() > 100 * WELL_DAMPED / 2:
+        top.axhline(100 * WELL_DAMPED, color=UNCONTROLLED, linestyle=":", label=f"{WELL_DAMPED:.0%} damping")
+    top.plot(swing, ratio, color=CYCLE, label="curve")
+    bottom.plot(swing, curve.frequency[part], color=CYCLE)
+    if (ratio < 0).any():
+        style = {"color": GROWING, "alpha": 0.3, "linewidth": 0, "label": "the swing grows"}
+        top.fill_between(swing, ratio, 0, where=ratio <= 0, interpolate=True, **style)
+    if curve.growth_interval is not None and curve.frequency_interval is not None:
+        band = -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
+        top.fill_between(swing, *band[:, part], color=UNCONTROLLED, alpha=0.3, label="90% interval")
+        bottom.fill_between(swing, *curve.frequency_interval[:, part], color=UNCONTROLLED, alpha=0.3)
+    for corner in curve.first_corners()[:1]:
+        top.axvline(corner.amplitude, color=CORNER, linestyle="--", label="first limiter acts")
+    for run in runs:
+        on = run.amplitude <= swing.max()
+        top.plot(run.amplitude[on], 100 * run.ratio[on], ".", color=RUN, label="runs of the full model")
+        bottom.plot(run.amplitude[on], run.frequency[on], ".", color=RUN)
+    for cycle in curve.cycles:
+        face, label = (CYCLE, "cycle that attracts") if cycle.attracting else ("white", "threshold")
+        top.plot(cycle.amplitude, 0, "o", color=CYCLE, markerfacecolor=face, label=label, zorder=3)
+    if curve.origin is not None and swing.max() > DECADES * swing[1]:
+        bottom.set(xscale="log", xlim=(swing[1] / 3, 1.2 * swing.max()))
+    else:
+        bottom.set_xlim(0, 1.03 * swing.max())
+    for axes, least in (top, 0.0), (bottom, 0.01 * curve.frequency[0]):
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, high - least), max(high, low + least))
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def curve_figure(curves: Curve | Sequence[Curve], runs: Sequence[Sequence[Ringdown]] | None = None) -> Figure:
+    """A column for each curve: its damping ratio above its frequency, against the swing of its signal.
+
+    `runs` holds each curve's ringdowns, which are drawn as dots.
+    """
+    curves = [curves] if isinstance(curves, Curve) else curves
+    figure = Figure(figsize=(max(7.0, 3.4 * len(curves)), 5.2), layout="constrained")
+    grid = figure.subplots(2, len(curves), sharex="col", squeeze=False, height_ratios=(2, 1))
+    for (top, bottom), curve, checks in zip(grid.T, curves, runs or [()] * len(curves), strict=True):
+        _draw(top, bottom, curve, checks)
+        rate = "Hz" if curve.time_unit == "s" else f"per {curve.time_unit or 'unit of time'}"
+        unit = curve.system.state_units[curve.system.index(curve.signal)] if curve.system else ""
+        top.set_title(_plain(f"The mode at {curve.frequency[0]:.3g} {rate}"))
+        bottom.set_xlabel(_plain(f"Swing of {curve.signal}" + f" ({unit})" * bool(unit)))
+    grid[0, 0].set_ylabel("Damping ratio (%)")
+    grid[1, 0].set_ylabel(_plain(f"Frequency ({rate})"))
+    entries = {
+        label: handle
+        for top in grid[0]
+        for handle, label in zip(*top.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3 * (1 + (len(curves) > 2)))
+    figure.align_ylabels()
+    return figure
