@@ -15,6 +15,7 @@ parts:
       - file: notebooks/09-ieee39
       - file: notebooks/10-residuals
       - file: notebooks/11-reproduction
+      - file: notebooks/12-scratch
   - caption: Beyond the paper
     numbered: true
     chapters:
