@@ -3,13 +3,11 @@
 import cmath
 import json
 import math
-from unittest import mock
 
 import numpy as np
 import pytest
 
 from isostable.power import CaseError, load_grid
-from isostable.power.andes import raw
 from isostable.power.andes.fields import split
 from isostable.power.andes.loading import open_case
 from power.andes import oracle
@@ -76,11 +74,9 @@ def test_a_branch_obeys_kirchhoffs_law_on_any_base(tmp_path, version, branch, sw
 
 
 def added_devices(tmp_path, transformer):
-    """The lines and shunts that a raw file adds, without the cost of making a system."""
-    ss = mock.MagicMock()
-    ss.Bus.get = lambda _, bus: {1: 20.0, 2: 230.0}[bus]
-    raw.Network(ss, write(tmp_path, "grid.raw", two_buses(transformer=transformer)))
-    return [call.kwargs for call in ss.add.call_args_list if call.args[0] in ("Line", "Shunt")]
+    """The line and the shunt that a transformer becomes."""
+    ss = open_case(write(tmp_path, "grid.raw", two_buses(transformer=transformer)))[0]
+    return [{name: each.v[0] for name, each in model.num_params.items()} for model in (ss.Line, ss.Shunt)]
 
 
 PLAIN = "1,2,0,'1 ',1,1,1,0.002,-0.01,2,'T',1\n0.005,0.1,100\n1.05,0,10.0\n0.98,0"
@@ -146,11 +142,15 @@ def test_exciters_are_read_in_the_order_of_psse_at_the_frequency_of_the_raw_file
 @pytest.mark.parametrize(
     ("edit", "dyr", "message"),
     [
-        (lambda text: text.replace("  32,", "  35,"), MACHINES, "version 35"),
+        (lambda text: text.replace("  32,", "  36,"), MACHINES, "version 36"),
         (lambda text: text[: text.index("     7,      8,'2 '")], MACHINES, "ends within its branch data"),
         (lambda text: text.replace("1159.000", "11S9.000"), MACHINES, "line 15: field 6 must be a number"),
         (lambda text: text.replace("     7,'2 '", "    77,'2 '"), MACHINES, "line 15: there is no bus 77"),
-        (lambda text: text.replace(" 0 /End of Two", "'DC',1\n 0 /End of Two"), MACHINES, "two-terminal dc"),
+        (
+            lambda text: text.replace(" 0 /End of Two", "'DC',1\n7\n8\n0 /End of Two"),
+            MACHINES,
+            "two-terminal dc",
+        ),
         (str, MACHINES.replace(" /", "", 1), "line 1: GENROU takes 14 values"),
         (lambda text: text.replace(" 0 /End of Zone", " O /End of Zone"), MACHINES, "must be a number"),
         (str, "", "holds no dynamic models"),

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isostable.numerics.progress import working
+from isostable.power.andes import dispatch, installed, outages, raw, session, set_points
 from isostable.power.andes import dyr as dyr_file
-from isostable.power.andes import installed, outages, raw, session, set_points
 from isostable.power.andes import loads as load_kinds
 from isostable.power.andes.system import AndesSystem, Origin, convert
 from isostable.power.files.text import read_bytes, read_text
@@ -104,22 +104,22 @@ def open_case(
         raise CaseError(f"{path}: not a raw, xlsx or json file. {hint or suggest(source, RECIPES)}")
     if dyr is None and "dyr" in recipe:
         dyr = Path(__file__).with_name(recipe["dyr"])
-    circuits: Mapping[raw.Circuit, str] = {}
     with session.quiet() as messages:
-        if is_raw := path.suffix.lower() == ".raw":
+        if path.suffix.lower() == ".raw":
             ss = andes.System(default_config=True, no_output=True)
             network = raw.Network(ss, path)
-            substitutes, circuits, elements = network.dropped, network.circuits, network.elements
+            substitutes, elements = network.dropped, network.elements
+            notices = [*network.notices, *dispatch.compare(network)]
         else:
             ss, substitutes = _read_tables(path)
-            elements = outages.numbered(ss)
-        notices = [
-            f"{message.split(' Valid')[0]} It is ignored."
-            for message in sorted(set(messages))
-            if UNKNOWN in message
-        ]
+            network, elements = None, outages.numbered(ss)
+            unknown = (message for message in sorted(set(messages)) if UNKNOWN in message)
+            notices = [f"{message.split(' Valid')[0]} It is ignored." for message in unknown]
+        for element in outages.find(ss, elements, () if trip is None else trip):
+            outages.take_out(ss, element)
+            notices.append(f"The grid is studied without {element}, in a new power flow.")
         if dyr is not None:
-            dropped, remarks = dyr_file.read(ss, Path(dyr), circuits)
+            dropped, remarks = dyr_file.read(ss, Path(dyr), network.circuits if network else {})
             substitutes, notices = substitutes + dropped, notices + remarks
         if substitutes and not accept_substitutes:
             raise CaseError(
@@ -132,12 +132,11 @@ def open_case(
             _change(ss, key, value)
         if loads is not None:
             load_kinds.choose(ss, loads)
-        for element in outages.find(ss, elements, () if trip is None else trip):
-            outages.take_out(ss, element)
-            notices.append(f"The grid is studied without {element}.")
+        if network:
+            notices += dispatch.settle(network)
         notices += _corrections(ss)
         _set_up(ss, path)
-    if is_raw:  # ANDES would leave every device at 60 Hz
+    if network:  # ANDES would leave every device at 60 Hz
         for model in ss.models.values():
             if "fn" in model.num_params and "fn" not in model.params_ext:
                 model.fn.v[:] = model.fn.vin[:] = ss.config.freq
@@ -155,7 +154,7 @@ def open_case(
         )
     suggested = recipe.get("input"), recipe.get("signal")
     install = partial(installed.install, open_case) if reading else None
-    return ss, Origin(name, tuple(notices), *suggested, is_raw and not trip, elements, reading, install)
+    return ss, Origin(name, tuple(notices), *suggested, elements, reading, install)
 
 
 def _read_tables(path: Path) -> tuple[andes.System, list[str]]:

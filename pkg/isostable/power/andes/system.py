@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     import andes
 
 TOUCH = 1e-7  # a limiter that so small a move from the equilibrium switches has its corner there
-MOVED = 0.005  # p.u.; a power flow this far from the stored one is another operating point
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,6 @@ class Origin:
     notices: tuple[str, ...] = ()
     suggested_input: str | None = None
     suggested_signal: str | None = None
-    solved: bool = False  # whether its bus voltages come from another program's power flow
     elements: Mapping[outages.Address, outages.Element] = field(default_factory=dict)
     reading: Mapping[str, Any] | None = None  # the arguments of `load_grid`, if it read a dyr file
     install: Callable[..., Any] | None = None  # reads those files again, with a stabiliser's record appended
@@ -186,7 +184,7 @@ def start(ss: andes.System, origin: Origin) -> list[str]:
         notices.append(
             f"These generators have no dynamic model, and hold their voltage: {session.listing(static)}."
         )
-    return [*notices, *(_flow_remarks(ss) if origin.solved else []), loads.notice(ss)]
+    return [*notices, loads.notice(ss)]
 
 
 def convert(ss: andes.System, inputs: Sequence[str] | None, origin: Origin) -> AndesSystem:
@@ -254,8 +252,8 @@ def _remarks(grid: Regular) -> list[str]:
         )
     if any(frame.rate != FRAME_RATE for frame in grid.frames):
         remarks.append(
-            "Nothing holds the frequency: no governor acts, and no machine or load damps it. Its drift is left "
-            "out, so speeds are measured from the slow part of the machines' mean speed."
+            "Nothing holds the frequency: no governor acts, and no machine or load damps it. Its drift is "
+            "left out, so speeds are measured from the slow part of the machines' mean speed."
         )
     if grid.undetermined:
         names = [grid.equations.names[place] for place in grid.undetermined]
@@ -266,15 +264,3 @@ def _remarks(grid: Regular) -> list[str]:
     if ss.EXST1.n:
         remarks.append("ANDES's EXST1 applies its output ceiling to the wrong signal; it is followed here.")
     return remarks
-
-
-def _flow_remarks(ss: andes.System) -> list[str]:
-    buses = ss.Bus
-    moved = abs(buses.v.v - buses.v0.v) * buses.ue.v
-    if moved.max() < MOVED or np.ptp(buses.v0.v) == 0:  # equal voltages are a flat start
-        return []
-    return [
-        f"The power flow differs from the voltages in the raw file, by {moved.max():.2g} p.u. at "
-        f"{session.label(buses, int(np.argmax(moved)))}. ANDES holds each scheduled voltage whatever the "
-        "reactive limits, and moves no tap or shunt. To change a schedule, set PV.IDX.v0."
-    ]
