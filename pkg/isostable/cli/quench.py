@@ -4,33 +4,48 @@ For a grid, the inputs are ranked, and a conventional stabiliser is tuned for th
 on a signal that is measured there. For your own equations the law is state feedback,
 unless you give a --signal. The exit status is 1 if the oscillation survives.
 
+By default the oscillation is the cycle that grows from an unstable equilibrium. Give
+--target and --swing for a mode that is poorly damped or has no cycle, and --start for
+a cycle that only a large swing reaches.
+
 examples:
   isostable quench two-area --out results
-  isostable quench solar
+  isostable quench hidden --target 5% --swing 0.003
   isostable quench grid.raw --dyr grid.dyr --set SEXS.K=130 --input SEXS.1.vref
-  isostable quench --python oscillator.py --limit 0.5 --json
+  isostable quench --python oscillator.py --start 2.5,0 --json
 """
 
 import argparse
-import logging
+import shlex
 from pathlib import Path
 
+from isostable.cli import record
 from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
 from isostable.cli.sources import Grid, add_source, from_andes, read_source
 from isostable.cli.survey import Survey, modes_text
 from isostable.control import checks, sizing
-from isostable.control.quench import Quench, quench
-from isostable.control.quench.result import aligned
-from isostable.control.quench.verb import signal_names
+from isostable.control.quench import Quench
+from isostable.control.quench.task import Task, task_of
+from isostable.control.quench.verb import carry_out
+from isostable.control.tune import checked_target, signal_names
 from isostable.dynamics.system import System
-from isostable.errors import AssumptionError
-from isostable.manifold.model import ReducedModel
-from isostable.manifold.reduce import reduce_quickly
+from isostable.errors import AssumptionError, StableEquilibriumError
 from isostable.numerics.files import write_text
+from isostable.numerics.text import aligned
 from isostable.orbit.equilibrium import linearize
 
 SURVIVED = 1
-log = logging.getLogger("isostable")
+
+
+def ratio(text: str) -> float:
+    """5% or 0.05."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def numbers(text: str) -> float | list[float]:
+    """One number, or several with commas between them."""
+    values = [float(part) for part in text.split(",")]
+    return values if len(values) > 1 else values[0]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +62,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--state-feedback", action="store_true", help="feed back the whole state, as a yardstick"
     )
     parser.add_argument(
+        "--target", type=ratio, metavar="RATIO", help="the damping ratio to keep, such as 5%%"
+    )
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument(
+        "--swing",
+        type=float,
+        metavar="A",
+        help="the largest swing that must die, as half of the peak to peak of --signal, or else of the "
+        "signal that `isostable damping` chooses",
+    )
+    size.add_argument(
+        "--start",
+        type=numbers,
+        metavar="X",
+        help="quench the cycle that this leads to: one swing, or a state such as 2.5,0 (--start=-2.5,0)",
+    )
+    parser.add_argument(
+        "--frequency", type=float, metavar="F", help="take the mode nearest to this frequency"
+    )
+    parser.add_argument(
         "--limit", type=float, metavar="U", help="the input's bound; by default twice the least"
     )
     parser.add_argument(
@@ -56,63 +91,76 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="DIR",
-        help="write growth.png, run.png, run.csv and quench.json to this folder, replacing older ones",
+        help="write growth.png, run.png, run.csv, quench.json and any stabiliser.dyr to this folder, "
+        "replacing older ones",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
-def _reduced(system: System, notices: list[str]) -> ReducedModel:
+def _command(args: argparse.Namespace, verb: str) -> str:
+    """Another command on the same source."""
+    words = [args.case] if args.case else ["--python", args.python]
+    for name in "dyr", "loads":
+        words += [f"--{name}", getattr(args, name)] * bool(getattr(args, name))
+    words += [word for key, value in args.set for word in ("--set", f"{key}={value}")]
+    words += [word for element in args.trip for word in ("--trip", element)]
+    return shlex.join(
+        ["isostable", verb, *map(str, words), *["--accept-substitutes"] * args.accept_substitutes]
+    )
+
+
+def _task(args: argparse.Namespace, system: System, notices: list[str]) -> Task:
     try:
-        return reduce_quickly(system)
-    except AssumptionError as error:
-        if "equilibrium is stable" not in str(error):
-            raise
-    modes = modes_text(linearize(system).eigenvalues, system.time_unit)
-    stable = "The equilibrium is stable, so no oscillation grows from it to be quenched."
-    raise AssumptionError(" ".join([stable, f"Its least damped modes are {modes}.", *notices]))
+        return task_of(system, None, args.signal, args.frequency, args.target, args.swing, args.start)
+    except StableEquilibriumError:
+        modes = modes_text(linearize(system).eigenvalues, system.time_unit)
+    stable = (
+        f"The equilibrium is stable, so no oscillation grows from it. Its least damped modes are {modes}. To "
+        f"see their damping at larger swings, run `{_command(args, 'damping')}`. To raise it, run "
+        f"`{_command(args, 'quench')} --target 5% --swing A`, with the largest swing A that must die. For a "
+        "cycle that only a large swing reaches, give --start."
+    )
+    raise AssumptionError(" ".join([stable, *notices]))
 
 
-def _designed(
-    args: argparse.Namespace, system: System, model: ReducedModel, grid: Grid | None, survey: Survey
-) -> Quench:
-    settings = {"limit": args.limit, "horizon": args.horizon, "model": model}
+def _places(
+    args: argparse.Namespace, task: Task, grid: Grid | None, survey: Survey
+) -> list[tuple[list[int], list[str]]]:
+    """The inputs and signals to try, in order."""
+    column = task.curve.inputs.index
     if args.state_feedback or not (grid or args.signal):
-        inputs = survey.best[:1] if grid and not args.input else list(survey.ranking)
-        return quench(system, input=inputs, **settings)
-    refusals = []
-    for name in survey.best:
-        signals = [args.signal] if args.signal or not grid else grid.local_signals(name)
-        try:
-            if not signals:
-                raise AssumptionError(f"No signal is known to be measured at {name}. Name one with --signal.")
-            return quench(system, input=name, signal=signals, **settings)
-        except AssumptionError as error:
-            refusals.append(error)
-            if name != survey.best[-1]:
-                log.info("No stabiliser was found for %s, so the next best input is tried.", name)
-    raise refusals[0]
+        return [(sorted(map(column, survey.best[:1] if grid and not args.input else survey.ranking)), [])]
+    names = record.inputs_first(grid, survey.ranking)
+    signals = {
+        name: [args.signal] if args.signal or not grid else record.signals(grid, name) for name in names
+    }
+    if not any(signals.values()):
+        raise AssumptionError(f"No signal is known to be measured at {names[0]}. Name one with --signal.")
+    return [([column(name)], each) for name, each in signals.items() if each]
 
 
 def run(args: argparse.Namespace) -> int:
-    for name in "limit", "horizon":
+    for name in "limit", "horizon", "swing", "frequency":
         if getattr(args, name) is not None:
             checks.number(f"--{name}", getattr(args, name))
+    checked_target(args.target)
     system, grid = read_source(args, args.input)
     columns = sizing.input_columns(system.input_names, None if from_andes(args) else args.input)
     if args.signal is not None:
-        signal_names(system, args.signal)
+        signal_names(system.state_names, args.signal)
     folder = None if args.out is None else output_folder(args.out)
     notices = list(grid.notices) if grid else []
-    model = checks.checked_model(_reduced(system, notices))
-    sizing.require_authority(model, columns)
-    survey = Survey.of(model, grid, columns)
-    result = _designed(args, system, model, grid, survey)
+    task = _task(args, system, notices)
+    survey = Survey.of(task, grid, columns)
+    result = carry_out(task, _places(args, task, grid, survey), args.limit, args.horizon)
 
-    data = as_json(result.to_dict() | survey.to_dict() | {"notices": notices})
+    entry = record.Entry.of(grid, result.law if result.quenched else None)
+    data = as_json(result.to_dict() | survey.to_dict() | entry.to_dict() | {"notices": notices})
     context = aligned(survey.rows() + [("notice", notice) for notice in notices])
-    report(data if args.json else "\n".join([str(result), "About the oscillation", *context]))
+    report(data if args.json else "\n".join([str(result), *entry.lines(), "About the oscillation", *context]))
     if folder:
         write_text(folder / "quench.json", data + "\n")
+        entry.write(folder)
         _write_run(result, folder)
     return 0 if result.quenched else SURVIVED
 

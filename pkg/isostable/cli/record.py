@@ -8,8 +8,8 @@ from pathlib import Path
 
 from isostable.cli.sources import Grid
 from isostable.control.laws.stabiliser import Stabiliser
-from isostable.control.quench.result import WIDTH
 from isostable.numerics.files import write_text
+from isostable.numerics.text import WIDTH
 from isostable.power.andes import AndesSystem, record
 
 FILE = "stabiliser.dyr"

@@ -8,6 +8,8 @@ import numpy as np
 from isostable.cli.sources import Grid
 from isostable.control import sizing
 from isostable.control.quench.result import described, least_damped
+from isostable.control.quench.task import Task
+from isostable.control.tune import ranked
 from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
@@ -37,15 +39,17 @@ class Survey:
     places: dict[str, str]
 
     @classmethod
-    def of(cls, model: ReducedModel, grid: Grid | None, columns: list[int]) -> "Survey":
+    def of(cls, task: Task, grid: Grid | None, columns: list[int]) -> "Survey":
         """Outside a grid each variable counts as a device, and nothing is known of limiters."""
+        model, limits = task.model, ranked(task.curve, columns, task.target)
+        if isinstance(model, ReducedModel):
+            limits = dict(zip(columns, sizing.least_limits(model, columns, together=False), strict=True))
         factors, shares = abs(model.equilibrium.left * model.equilibrium.right), Counter[str]()
         for k in np.flatnonzero(factors):
             name = model.state_names[k]
             shares[grid.device_of(name) if grid else name] += factors[k] / factors.sum()
         limiters = grid.acting_limiters(model.cycle.state(fourier.phases(CYCLE_POINTS))) if grid else None
-        limits = sizing.least_limits(model, columns, together=False)
-        ranking = {model.input_names[columns[k]]: float(limits[k]) for k in np.argsort(limits, kind="stable")}
+        ranking = {model.input_names[j]: float(limits[j]) for j in sorted(limits, key=limits.__getitem__)}
         places = {name: grid.device_of(name) for name in ranking} if grid else {}
         return cls({name: float(share) for name, share in shares.most_common()}, limiters, ranking, places)
 

@@ -27,12 +27,16 @@ def number(name: str, value: object, low: float = 0.0, high: float = np.inf) -> 
 def checked_model(model: object) -> ReducedModel:
     if not isinstance(model, ReducedModel):
         raise TypeError(f"Control is designed on a ReducedModel, not a {type(model).__name__}: call reduce.")
-    if not model.n_inputs:
+    require_inputs(model.name, model.n_inputs)
+    return model
+
+
+def require_inputs(name: str, count: int) -> None:
+    if not count:
         raise AssumptionError(
-            f"{model.name} has no inputs, so it cannot be controlled. Give the System n_inputs=1 or more, "
+            f"{name} has no inputs, so it cannot be controlled. Give the System n_inputs=1 or more, "
             "or the case a row in its [input] table."
         )
-    return model
 
 
 def limits(model: ReducedModel, limit: ArrayLike) -> Array:

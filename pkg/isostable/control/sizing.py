@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isostable.control import averages
 from isostable.control.checks import checked_model
 from isostable.control.steering import steered_limit
+from isostable.curves.reduced import bare_curve
 from isostable.errors import AssumptionError
 from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
@@ -20,8 +22,6 @@ if TYPE_CHECKING:
 
 PHASES = 512
 REFINEMENTS = 6  # halvings of the gaps round the hardest isostable, which leave about 1e-6 of its limit
-SLOPE_STEP = 1e-3  # in η, for a central difference
-ROUNDING = 1e-9  # a response this much smaller than its two factors is rounding error
 SMALLEST_AMPLITUDE = 1e-6
 SLOW = 0.3  # the largest |κ|/ω or α/ω at which an average over a turn is trusted
 FAST = 1.0  # and that above which an exact model's average can be off by a quarter or more
@@ -48,49 +48,17 @@ def isostable(model: ReducedModel, eta: ArrayLike) -> Array:
     return fourier.phases(PHASES) - model.shift(eta)[..., None]
 
 
-def slope(model: ReducedModel, eta: Array) -> Array:
-    """``|dρ/dη|``, where ρ is ``model.amplitude``."""
-    step = min(SLOPE_STEP, -model.eta_min)
-    return abs(model.amplitude(eta - step) - model.amplitude(eta + step)) / (2 * step)
-
-
-def responses(model: ReducedModel, eta: Array, columns: Sequence[int]) -> Array:
-    """The harmonics of g for some inputs on the isostables `eta`, shape (harmonics, isostables, inputs).
-
-    A ring model's mean response is that of slow states once they have settled, which a law that works within
-    a turn cannot count on. It is left out.
-    """
-    harmonics = model.surface.part("g").take(columns).isostables(eta).swapaxes(0, 1)
-    if model.method == "rings":
-        harmonics[0] = 0
-    return harmonics
-
-
-def _reach(model: ReducedModel, eta: Array, columns: Sequence[int]) -> Array:
-    """⟨|g|⟩ on the isostables `eta`, shape (isostables, inputs); zero where it is only rounding error."""
-    equilibrium, cycle = model.equilibrium, model.cycle
-    isostables = responses(model, eta, columns).swapaxes(0, 1)
-    turned = isostables * np.exp(-1j * np.outer(model.shift(eta), np.arange(isostables.shape[1])))[..., None]
-    mean = np.array([abs(fourier.sample(harmonics, PHASES)).mean(axis=0) for harmonics in turned])
-    gradient = np.linalg.norm(equilibrium.left * cycle.scale) / equilibrium.modal(cycle.states).std()
-    push = np.linalg.norm(equilibrium.input_matrix.T[columns] / cycle.scale, axis=-1)
-    typical = gradient * push / (model.surface.nu * model.amplitude(eta)[:, None])  # of g, if aligned
-    return np.where(mean > ROUNDING * typical, mean, 0.0)
-
-
 def _depths(model: ReducedModel) -> Array:
     """η from just inside the cycle to deep in the linear range."""
     return eta_at(model, 1e-3) * np.linspace(0, 1, 61)[1:] ** 2
 
 
-def require_authority(model: ReducedModel, columns: Sequence[int]) -> None:
-    """Refuse inputs that, taken together, cannot change the amplitude of some isostable."""
-    if not _reach(model, _depths(model)[::6], columns).any(axis=1).all():
-        names = ", ".join(model.input_names[j] for j in columns)
-        raise AssumptionError(
-            f"There is no authority over the oscillation in {names}: the radial response g is zero, so no "
-            "limit is large enough. Choose an input that acts on the oscillating states; see rank_actuators."
-        )
+def no_authority(names: Sequence[str]) -> AssumptionError:
+    return AssumptionError(
+        f"There is no authority over the oscillation in {', '.join(names)}: the radial response g is zero, "
+        "so no limit is large enough. Choose an input that acts on the oscillating states; see "
+        "rank_actuators."
+    )
 
 
 def _speed(model: ReducedModel) -> float:
@@ -127,7 +95,8 @@ def authority(model: ReducedModel, amplitude: ArrayLike) -> Array:
     Shape (..., p), in cycle amplitudes per unit of time and of input.
     """
     eta = eta_at(checked_model(model), amplitude)
-    rates = _reach(model, eta.ravel(), range(model.n_inputs)) * slope(model, eta.ravel())[:, None]
+    curve = bare_curve(model, eta.ravel())
+    rates = averages.reach(curve, range(model.n_inputs)) * curve.amplitude[:, None]
     return rates.reshape(*eta.shape, model.n_inputs)
 
 
@@ -143,9 +112,7 @@ def _bottlenecks(model: ReducedModel, columns: Sequence[int], together: bool) ->
     """The largest of ``−a(η) / ⟨|g|⟩``, for each of some inputs alone or for their sum."""
 
     def needed(etas: Array) -> Array:
-        reach = _reach(model, etas, columns)
-        with np.errstate(divide="ignore"):
-            return -model.drift(etas)[:, None] / (reach.sum(axis=1, keepdims=True) if together else reach)
+        return averages.ideal_limits(bare_curve(model, etas), columns, together)
 
     etas = _depths(model)
     table = needed(etas)
@@ -198,12 +165,24 @@ def smallest_limit(model: ReducedModel, inputs: int | str | Sequence[int | str] 
     ------
     AssumptionError
         If those inputs have no authority.
+
+    Examples
+    --------
+    Here the amplitude r grows at 0.01·r·(1 − r²), and a push of U takes off (2/π)·U. So U = 0.00605.
+
+    >>> import isostable as iso
+    >>> def f(x, u):
+    ...     g = 0.01 * (1 - x[0] ** 2 - x[1] ** 2)
+    ...     return [g * x[0] - x[1] + u[0], x[0] + g * x[1]]
+    >>> round(iso.control.smallest_limit(iso.reduce(iso.System(f, [0.0, 0.0]))), 5)
+    0.00605
     """
     columns = input_columns(checked_model(model).input_names, inputs)
-    require_authority(model, columns)
+    if (limit := float(least_limits(model, columns, together=True)[0])) == np.inf:
+        raise no_authority([model.input_names[j] for j in columns])
     if not _steered(model):
         warn_if_fast(model)
-    return float(least_limits(model, columns, together=True)[0])
+    return limit
 
 
 @working("Ranking the inputs")

@@ -3,18 +3,20 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from isostable.control import averages
 from isostable.control.laws.stabiliser import Stabiliser
 from isostable.control.quench import Quench
-from isostable.control.quench.averages import Averages
-from isostable.control.quench.tuning import demand
 from isostable.control.simulation.metrics import THRESHOLD
+from isostable.control.tuning.design import demand
+from isostable.curves.swing import Swing
 from isostable.plot.style import CYCLE, LINEAR, UNCONTROLLED
 
 
 def traced(result: Quench) -> str:
     """The variable to show against time: the stabiliser's signal, or else the one that sets the phase."""
     system = result.run.plant
-    return result.law.signal if isinstance(result.law, Stabiliser) else system.state_names[system.phase_state]
+    usual = result.curve.signal if isinstance(result.model, Swing) else system.state_names[system.phase_state]
+    return result.law.signal if isinstance(result.law, Stabiliser) else usual
 
 
 def _label(name: str, unit: str) -> str:
@@ -23,30 +25,28 @@ def _label(name: str, unit: str) -> str:
 
 
 def growth_figure(result: Quench) -> Figure:
-    """The oscillation's growth and the law's pull against amplitude, on the reduced model.
+    """The swing's growth and the law's pull against amplitude, on the curve.
 
     The law quenches if its pull is the greater at every amplitude. Any range where it is not is shaded.
     """
-    model = result.model
-    averages = Averages.of(model, np.flatnonzero(result.law.limit).tolist())
-    asked, amplitude = demand(averages, result.law), averages.amplitude
-    pull = averages.pull(asked, result.limit)
+    curve, system, amplitude = result.curve, result.run.plant, result.curve.amplitude
+    limits = np.array([result.limit, min(result.least_limit, np.finfo(float).max)])
+    pull, least = amplitude * averages.pull(curve, *demand(curve, result.law), limits)
+    needed = amplitude * averages.excess(curve, result.target or 0.0)
     figure = Figure(layout="constrained")
     axes = figure.subplots()
-    axes.plot([*amplitude, 1], [*averages.growth, 0], color=CYCLE, label="growth with no input")
+    aim = f"pull needed for {100 * result.target:g}% damping" if result.target else "growth with no input"
+    axes.plot(amplitude, needed, color=CYCLE, label=aim)
     axes.plot(amplitude, pull, color=LINEAR, label=f"pull of the law, at the limit {result.limit:.3g}")
     if result.least_limit < np.inf:
-        least = averages.pull(asked, result.least_limit)
         axes.plot(amplitude, least, ":", color=LINEAR, label=f"at the least limit, {result.least_limit:.3g}")
-    losing = averages.growth > pull
     axes.fill_between(
-        amplitude, pull, averages.growth, where=losing, interpolate=True, color=UNCONTROLLED, alpha=0.4
+        amplitude, pull, needed, where=needed > pull, interpolate=True, color=UNCONTROLLED, alpha=0.4
     )
-    axes.set(xlim=(0, 1), xlabel="Amplitude, as a share of the cycle's")
-    axes.set(
-        ylim=(min(0, pull.min()), None),
-        ylabel=_label("Rate of the amplitude", f"1/{model.time_unit or 'time'}"),
-    )
+    unit = system.state_units[system.index(curve.signal)]
+    axes.set(xlim=(0, amplitude.max()), xlabel=_label(f"Swing of {curve.signal}", unit))
+    axes.set(ylabel=_label("Rate of the swing", f"{unit or 1}/{system.time_unit or 'time'}"))
+    axes.locator_params(axis="x", nbins=6)
     axes.legend()
     return figure
 
@@ -65,7 +65,10 @@ def run_figure(result: Quench) -> Figure:
     amplitude.plot(run.time, run.amplitude, color=CYCLE)
     amplitude.axhline(THRESHOLD, color=UNCONTROLLED, linestyle=":")
     amplitude.set(
-        xlim=(0, run.time[-1]), ylim=(0, None), ylabel="Amplitude", xlabel=_label("Time", system.time_unit)
+        xlim=(0, run.time[-1]),
+        ylim=(0, None),
+        ylabel="Largest share left",
+        xlabel=_label("Time", system.time_unit),
     )
     figure.align_ylabels()
     return figure

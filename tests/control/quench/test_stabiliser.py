@@ -1,4 +1,5 @@
 import functools
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,9 +11,8 @@ import isostable as iso
 from control import hopf
 from control.quench.outside import confirm
 from isostable.control import Stabiliser
-from isostable.control.quench import trials, tuning
-from isostable.control.quench.averages import Averages
-from isostable.control.quench.loop import OpenLoop
+from isostable.control.quench import trials
+from isostable.control.quench.task import Task
 
 LEAK = 0.05  # of the input, straight into the meter
 
@@ -68,10 +68,11 @@ def test_the_delay_margin_is_where_the_loop_turns_unstable():
 def test_the_sparse_stepper_for_large_systems_gives_the_same_run(monkeypatch):
     result = metered()
     monkeypatch.setattr(trials, "can_simulate", lambda system: False)
-    run, broke = trials.Trials(result.run.plant, result.model, 0.02).run(result.law, result.run.time[-1])
+    full = trials.Trials(Task(result.run.plant, result.model, result.curve))
+    run, broke = full.run(result.law, result.run.time[-1])
     assert not broke and "trapezoidal" in run.label
     np.testing.assert_allclose(
-        run.amplitude, np.interp(run.time, result.run.time, result.run.amplitude), atol=0.02
+        run.state[:, 0], np.interp(run.time, result.run.time, result.run.state[:, 0]), atol=0.1
     )
     np.testing.assert_allclose(run.plant.field(run.state, run.input)[1:, 4], 0, atol=1e-6)
 
@@ -122,10 +123,8 @@ def test_tuning_over_all_amplitudes_beats_the_linearisation_where_the_best_phase
         return [growth * x[0] - x[1] + u[0] * jnp.cos(turn), x[0] + growth * x[1] + u[0] * jnp.sin(turn)]
 
     system = iso.System(field, [0, 0])
-    model = iso.reduce(system)
-    rings, loop = Averages.of(model, [0]), OpenLoop.of(system, model.equilibrium, 0, ["x0"])
-    tuned = next(tuning.stabilisers(rings, loop))
-    linear = next(tuning.stabilisers(Averages.of(model, [0], np.array([1e-3])), loop))
-    limit = 1.08 * tuned.estimate
-    runs = [iso.control.simulate(system, each.at(limit), 2000, tol=1e-6) for each in (tuned, linear)]
+    curve = iso.damping(system, swing=1.1)
+    tuned, linear = iso.tune(curve), iso.tune(curve, swing=0.01)
+    laws = [replace(each.at(1.08 * tuned.predicted_limit), model=tuned.law.model) for each in (tuned, linear)]
+    runs = [iso.control.simulate(system, law, 2000, tol=1e-6) for law in laws]
     assert runs[0].final_amplitude < 0.01 and runs[1].final_amplitude > 0.5

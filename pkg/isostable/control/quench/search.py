@@ -1,19 +1,19 @@
 """Which law to use, and the least limit with which it quenches the full model."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from isostable.control.quench.trials import LEAST_WINDOW, Simulated, Trials
-from isostable.control.quench.tuning import Candidate
+from isostable.control import averages
+from isostable.control.quench.trials import LEAST_WINDOW, Trials
+from isostable.control.tuning.design import MARGIN, Design, needs
+from isostable.curves.closed_loop import closed_loop_limit
 from isostable.errors import ConvergenceError
-from isostable.manifold.rings.closed_loop import closed_loop_limit
 from isostable.numerics import fourier
+from isostable.numerics.compiling import Array
 from isostable.numerics.progress import progress_bar
 
-MARGIN = 2.0  # the default limit, over the least
 PRECISION = 1.03  # the least limit is found to within this factor
 STRIDE = 1.5  # the longest step in the search, since too large a limit can fail as well
 REACH = 40.0  # the search goes this far above and below its first guess
@@ -24,10 +24,10 @@ AFFORDABLE = 3000  # the periods in a trial's window times the cost of a step; a
 OVERHEAD, IMPLICIT = 8, 4  # a step costs as much as this many more states, and an implicit one several steps
 
 
-class Design(NamedTuple):
-    """A law, its least limit (inf if it has none), and how that was found."""
+class Sized(NamedTuple):
+    """A design, its least limit (inf if none was found), and the basis of that; see `Quench`."""
 
-    candidate: Candidate
+    design: Design
     least_limit: float
     basis: str
 
@@ -47,46 +47,71 @@ def threshold(works: Callable[[float], bool], guess: float) -> float:
 
 
 def _affordable(trials: Trials) -> bool:
-    """Judged by size and not by the clock, so that every machine gives the same answer."""
-    n, model = trials.model.n_states, trials.model
-    implicit = model.cycle.stiff or model.equilibrium.stiff
+    """Judged by size and not by the clock, so that every machine gives the same answer.
+
+    A run cannot measure a target: it leaves the largest swing, which decides, within a turn.
+    """
+    model = trials.task.model
+    n, implicit = model.n_states, model.cycle.stiff or model.equilibrium.stiff
     step = (n + OVERHEAD) * (IMPLICIT + n / IMPLICIT if implicit else 1)
-    return not isinstance(trials.system, Simulated) and trials.window * step <= AFFORDABLE
+    return trials.is_cheap and not trials.task.target and trials.window * step <= AFFORDABLE
 
 
-def _guess(candidate: Candidate, ideal: float) -> float:
-    return candidate.estimate if candidate.estimate < np.inf else ideal
+def _expected(trials: Trials, design: Design) -> Array:
+    """The limit that each point of the curve should need: under this law, or else with the best timing."""
+    curve, target, law = trials.task.curve, trials.task.target, design.law
+    found, columns = needs(curve, law, target), np.flatnonzero(law.limit).tolist()
+    return found if found.max() < np.inf else averages.ideal_limits(curve, columns, True, target)[:, 0]
 
 
-def _unsimulated(trials: Trials, candidate: Candidate, ideal: float) -> Design:
-    law, guess = candidate.law, _guess(candidate, ideal)
+def _by_orbits(trials: Trials, design: Design) -> Sized:
+    task, law = trials.task, design.law
     try:
-        fold = closed_loop_limit(trials.system, trials.model, law.state_space, law.limit > 0, guess)
+        fold = closed_loop_limit(
+            task.curve, law.state_space, law.limit > 0, _expected(trials, design), task.target
+        )
     except ConvergenceError:
-        return Design(candidate, guess, "averages")
-    return Design(candidate, fold, "orbits")
+        return Sized(design, float(needs(task.curve, law, task.target).max()), "averages")
+    return Sized(design, fold, "orbits")
 
 
-def design(trials: Trials, candidates: Iterator[Candidate], ideal: float) -> Design:
-    """The first of the `candidates` that comes near the `ideal` limit, or else the one that needs least."""
-    first = next(candidates)
+def _by_runs(trials: Trials, design: Design, to_beat: float, count: Callable[[], object]) -> Sized:
+    """A run that breaks down shows nothing, so a limit is bracketed only by one that was seen to fail."""
+    phases, failed = START_PHASES if trials.window == LEAST_WINDOW else START_PHASES[:1], list[float]()
+
+    def works(limit: float) -> bool:
+        count()
+        try:
+            if all(trials.quenches(design.at(limit), phase) for phase in phases):
+                return True
+            failed.append(limit)
+        except ConvergenceError:
+            pass
+        return False
+
+    least = np.inf
+    if to_beat == np.inf or works(to_beat):
+        least = threshold(works, min(to_beat, _expected(trials, design).max()))
+    if least < np.inf and not works(MARGIN * least):
+        least = np.inf
+    if any(least / PRECISION**2 < limit < least for limit in failed) or (failed and least == np.inf):
+        return Sized(design, least, "simulation")
+    return Sized(design, least * PRECISION, "bound")
+
+
+def sized(trials: Trials, designs: Iterable[Design], ideal: float) -> Iterator[Sized]:
+    """The first design that comes near the `ideal` limit, or else the one that needs least.
+
+    Where runs are too dear for that, each design in turn, for as long as another is wanted.
+    """
     if not _affordable(trials):
-        return _unsimulated(trials, first, ideal)
-    best = Design(first, np.inf, "simulation")
-    phases = START_PHASES if trials.window == LEAST_WINDOW else START_PHASES[:1]
+        yield from (_by_orbits(trials, design) for design in designs)
+        return
+    best = None
     with progress_bar("Finding the least limit", unit="run") as bar:
-        for candidate in itertools.chain([first], candidates):
-
-            def works(limit: float, candidate: Candidate = candidate) -> bool:
-                bar.update()
-                return all(trials.quenches(candidate.at(limit), phase) for phase in phases)
-
-            to_beat = BETTER * best.least_limit
-            if to_beat < np.inf and not works(to_beat):
-                continue
-            least = threshold(works, min(to_beat, _guess(candidate, ideal)))
-            if least < best.least_limit and works(MARGIN * least):
-                best = Design(candidate, least, "simulation")
+        for design in designs:
+            found = _by_runs(trials, design, BETTER * best.least_limit if best else np.inf, bar.update)
+            best = found if best is None or found.least_limit < best.least_limit else best
             if best.least_limit < GOOD_ENOUGH * ideal:
                 break
-    return best
+    yield from [best] if best else []

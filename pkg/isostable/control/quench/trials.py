@@ -1,28 +1,32 @@
-"""Runs of the full model from its cycle, which end as soon as their outcome is clear."""
+"""Runs of the full model from the swing to be damped, which end as soon as their outcome is clear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isostable.control import checks
-from isostable.control.laws.clipped import ClippedLinear
+from isostable.control import averages, checks
+from isostable.control.quench.gauge import Gauge
+from isostable.control.quench.task import Task
 from isostable.control.quench.trapezoid import trapezoid
 from isostable.control.simulation.measure import recorded_run
 from isostable.control.simulation.metrics import THRESHOLD
 from isostable.control.simulation.run import Run
 from isostable.control.simulation.simulate import MAX_VALUES, USUAL_SAMPLES, simulate
-from isostable.dynamics.system import System
+from isostable.control.tuning.design import Law
 from isostable.errors import ConvergenceError
-from isostable.manifold.model import ReducedModel
-from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.settling import can_simulate
 
-AT_REST = THRESHOLD / 10  # well inside the threshold, so that the rest of the system has calmed too
+AT_REST = THRESHOLD / 10  # of the mode: by then the input is far from its limit, and the rest is linear
+ESCAPED = 10.0  # times the mode's size at the start
 LEAST_WINDOW = 8  # periods; over fewer, a change of period would pass for a change of size
 STALL = 0.98  # two windows that take off less than 2% mean a limit within about 1% of the least, or under it
+CREEP = (
+    0.7  # a mean that keeps more over two windows, when all swings are gone, is not worth a dear run's wait
+)
 MAX_WINDOWS = 100  # the slow passage at that 1% takes about 30
 TOLERANCE = 1e-6  # of the integrator: far finer than those percentages need
 FIXED_STEPS = 60  # in a period, for the trapezoidal rule; the period is then right to 0.1%
@@ -38,102 +42,121 @@ class Simulated(Protocol):
     def simulate_loop(self, x0: Array, horizon: float, **settings: object) -> tuple[Array, Array, Array]: ...
 
 
-def modal_size(model: ReducedModel) -> float:
-    """The RMS of the modal coordinate's oscillation on the cycle, the unit of every amplitude here."""
-    harmonics = fourier.harmonics(model.cycle.states - model.equilibrium.state)[1:]
-    left = model.equilibrium.left
-    return float(np.linalg.norm(harmonics @ np.stack([left.real, left.imag], axis=1)) / np.sqrt(2))
-
-
-def final_offset(model: ReducedModel, run: Run) -> float:
-    """The RMS of q over the last period. Unlike the amplitude, it counts rest at a false equilibrium."""
-    last = run.state[run.time >= run.time[-1] - model.cycle.period]
-    return float(np.sqrt(np.mean(abs(model.equilibrium.modal(last)) ** 2)) / modal_size(model))
-
-
-def at_rest(model: ReducedModel, run: Run) -> bool:
-    """Whether the run ends with the oscillation gone, and at the true equilibrium."""
-    return max(run.final_amplitude, final_offset(model, run)) < THRESHOLD
-
-
 class _Watch:
-    """Follows the RMS of q in each period, and says when it has died away or has stopped falling."""
+    """Follows the mode and every variable in each period, and says when they have died or stopped falling."""
 
-    def __init__(self, model: ReducedModel, window: int, horizon: float, decides: bool) -> None:
-        self.model, self.window, self.decides, self.unit = model, window, decides, modal_size(model)
-        self.squares, self.counts = np.zeros((2, int(horizon / model.cycle.period) + 2))
-        self.reached = 0.0
+    def __init__(self, trials: "Trials", decides: bool) -> None:
+        self.trials, self.model, self.decides = trials, trials.task.model, decides
+        self.unit = np.sqrt(np.mean(abs(self.model.equilibrium.modal(self.model.cycle.states)) ** 2))
+        self.pending, self.reached = list[Array](), 0.0
+        self.sizes, self.calm = (
+            list[float](),
+            list[Array](),
+        )  # the mode's; and all shares since it came to rest
 
     def __call__(self, time: ArrayLike, state: ArrayLike, *_: Array) -> bool:
+        self.reached, states = float(np.max(time)), np.atleast_2d(state)
         periods = (np.atleast_1d(time) / self.model.cycle.period).astype(int)
-        np.add.at(
-            self.squares, periods, abs(self.model.equilibrium.modal(np.asarray(state)) / self.unit) ** 2
-        )
-        np.add.at(self.counts, periods, 1)
-        self.reached = float(np.max(time))
-        sizes = np.sqrt(self.squares[: periods[-1]] / self.counts[: periods[-1]])
-        return self.decides and (self._rests(sizes) or self._stalls(sizes))
+        for period in np.unique(periods):
+            if period > len(self.sizes):
+                self._close(np.vstack(self.pending))
+            self.pending.append(states[periods == period])
+        return self.decides and self._is_clear()
 
-    def _rests(self, sizes: Array) -> bool:
-        return len(sizes) > 1 and sizes[-2:].max() < AT_REST
+    def _close(self, states: Array) -> None:
+        self.pending = []
+        self.sizes.append(np.sqrt(np.mean(abs(self.model.equilibrium.modal(states)) ** 2)) / self.unit)
+        shares = self.trials.gauge.shares(states.min(axis=0), states.max(axis=0)).max(axis=1)
+        self.calm = [*self.calm, shares] if self.sizes[-1] < AT_REST else []
 
-    def _stalls(self, sizes: Array) -> bool:
-        if len(sizes) < 3 * self.window:
+    def _is_clear(self) -> bool:
+        if len(self.calm) < 2:
+            return bool(self.sizes) and (self.sizes[-1] > ESCAPED or self.stalls(self.sizes, STALL))
+        swings, shares = np.transpose(self.calm)
+        if swings[-1] > THRESHOLD / 2:
+            return self.stalls(swings, 1.0)
+        return shares[-1] < THRESHOLD / 2 or self.stalls(shares, STALL if self.trials.is_cheap else CREEP)
+
+    def stalls(self, sizes: ArrayLike, share: float) -> bool:
+        if len(sizes := np.asarray(sizes)[-3 * self.trials.window :]) < 3 * self.trials.window:
             return False
-        first, second, third = sizes[-3 * self.window :].reshape(3, -1).mean(axis=1)
-        return bool(third > STALL * max(first, second))
+        first, second, third = sizes.reshape(3, -1).mean(axis=1)
+        return bool(third > share * max(first, second))
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The full model of a reduction. `rate` is the oscillation's growth rate where it is hardest to beat."""
+    """The full model of a task."""
 
-    system: System
-    model: ReducedModel
-    rate: float
+    task: Task
 
-    @property
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge.of(self.task.model)
+
+    @cached_property
     def window(self) -> int:
         """The periods over which progress is judged: those in which the oscillation would grow by e."""
-        return max(LEAST_WINDOW, round(1 / (self.rate * self.model.cycle.period)))
+        rate = averages.bottleneck_rate(self.task.curve, self.task.target)
+        return max(LEAST_WINDOW, round(1 / (rate * self.task.model.cycle.period)))
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether the runs are compiled."""
+        return can_simulate(self.task.system) and not isinstance(self.task.system, Simulated)
 
     @property
     def longest(self) -> float:
         """The horizon of a run that never becomes clear."""
-        samples = np.clip(len(self.model.cycle.states), *USUAL_SAMPLES)
-        most = min(checks.MAX_PERIODS, MAX_VALUES / (samples * self.model.n_states)) - 1
-        return float(min(MAX_WINDOWS * self.window, most) * self.model.cycle.period)
+        model = self.task.model
+        samples = np.clip(len(model.cycle.states), *USUAL_SAMPLES)
+        most = min(checks.MAX_PERIODS, MAX_VALUES / (samples * model.n_states)) - 1
+        return float(min(MAX_WINDOWS * self.window, most) * model.cycle.period)
 
-    def quenches(self, law: ClippedLinear, phase: float = 0.0) -> bool:
-        """Whether the law brings the system to rest from this phase of the cycle."""
-        try:
-            watch = _Watch(self.model, self.window, self.longest, decides=True)
-            return at_rest(self.model, self._run(law, self.longest, phase, watch))
-        except ConvergenceError:
-            return False
+    def at_rest(self, run: Run, law: Law) -> bool:
+        """Whether the run ends with every swing gone, and at the true equilibrium or on its way there."""
+        return bool(self.gauge.last(run).max() < THRESHOLD) or self.gauge.is_returning(run, law.limit.max())
 
-    def run(self, law: ClippedLinear, horizon: float | None) -> tuple[Run, bool]:
-        """The run from phase zero, and whether it broke down; if so, it is the part before that."""
-        length = horizon or self.longest
+    def quenches(self, law: Law, phase: float = 0.0) -> bool:
+        """Whether the law brings the system to rest from this phase. A run that fails raises its error."""
+        watch = _Watch(self, decides=True)
+        run = self._run(self.task.system, law, self.longest, phase, watch)
+        fading = len(watch.calm) > 3 * self.window and not watch.stalls(np.array(watch.calm)[:, 1], 1.0)
+        return self.at_rest(run, law) or fading  # a mode that the law leaves alone may outlast the run
+
+    def run(self, law: Law, horizon: float | None) -> tuple[Run, bool]:
+        """The run from phase zero, and whether it broke down; if so, it is the part before that.
+
+        A system that can have the law `installed` among its own devices is run in that form.
+        """
+        length, system = horizon or self.longest, self.task.system
+        plant = getattr(system, "installed", lambda law: None)(law) or system
         for attempt in range(RETRIES):
-            watch = _Watch(self.model, self.window, length, decides=horizon is None)
+            watch = _Watch(self, decides=horizon is None)
             try:
-                return self._run(law, length, 0.0, watch), attempt > 0
+                return self._run(plant, law, length, 0.0, watch), attempt > 0 or max(
+                    watch.sizes, default=0
+                ) > ESCAPED
             except ConvergenceError:
-                length = 0.9 * watch.reached or min(length / 4, self.model.cycle.period)
+                length = 0.9 * watch.reached or min(length / 4, self.task.model.cycle.period)
         raise ConvergenceError(
             f"The simulation breaks down as soon as the {law.label} acts, with a limit of "
             f"{law.limit.max():.3g}. Lower the limit, and check that f is defined for inputs of that size."
         )
 
-    def _run(self, law: ClippedLinear, horizon: float, phase: float, watch: _Watch) -> Run:
-        system, cycle = self.system, self.model.cycle
-        start, step = cycle.state(phase), cycle.period / FIXED_STEPS
-        if isinstance(system, Simulated):
-            settings = {"step": step, "feedback": law.state_space, "limit": law.limit.max(), "stop": watch}
-            samples, where = system.simulate_loop(start, horizon, **settings), f"in {system.simulator}"
+    def _run(self, plant: object, law: Law, horizon: float, phase: float, watch: _Watch) -> Run:
+        system, model = self.task.system, self.task.model
+        start, step = model.cycle.state(phase), model.cycle.period / FIXED_STEPS
+        if isinstance(plant, Simulated):
+            settings = {"step": min(step, horizon), "feedback": law.state_space, "limit": law.limit.max()}
+            samples, where = (
+                plant.simulate_loop(start, horizon, stop=watch, **settings),
+                f"in {plant.simulator}",
+            )
         elif not can_simulate(system):
             samples, where = trapezoid(system, law, start, horizon, step, watch), "by the trapezoidal rule"
         else:
-            return simulate(system, law, horizon, phase=phase, tol=TOLERANCE, until=watch)
-        return recorded_run(system, self.model, *samples, label=f"{law.label}, {where}")
+            return simulate(
+                system, replace(law, model=model), horizon, phase=phase, tol=TOLERANCE, until=watch
+            )
+        return recorded_run(system, model, *samples, label=f"{law.label}, {where}")

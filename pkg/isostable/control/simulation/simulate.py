@@ -163,6 +163,15 @@ def simulate(
         If the run is to start on a cycle that the plant does not have.
     ConvergenceError
         If the state runs away.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> plant = iso.System(lambda x, u: [x[1], 0.2 * (1 - x[0] ** 2) * x[1] - x[0] + u[0]], [0.0, 0.0])
+    >>> law = iso.control.LinearLaw(iso.reduce(plant), 0.3, gamma=0.2)
+    >>> run = iso.control.simulate(plant, law, 100)
+    >>> run.peak_input, run.final_amplitude < 0.001
+    (0.3, True)
     """
     if isinstance(controller, ReducedModel):
         controller = _NoControl(controller)

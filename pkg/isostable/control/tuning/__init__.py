@@ -1,0 +1,1 @@
+"""The parts of `tune`: the small-signal loop, the laws worth trying, and the design."""
