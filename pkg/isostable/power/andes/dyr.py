@@ -1,187 +1,241 @@
-"""Check the records of a PSS/E dyr file, and hand those that it can read rightly to ANDES."""
+"""Connect the records of a PSS/E dyr file to a power flow, as devices of our own models."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache
-from importlib import resources
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from isostable.power.andes import session
-from isostable.power.andes.fields import Record, identifier, lines, split
-from isostable.power.andes.raw import Circuit
+from isostable.power.andes.entries import EVENTS, RELAYS, SCOPES, Entry, entries
+from isostable.power.andes.fields import identifier
+from isostable.power.andes.models import MODELS
+from isostable.power.andes.models.diagram import Grid, Unsupported, Values, diagram
+from isostable.power.andes.models.formulas import Start
 from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
     import andes
 
-# ANDES 2.0 takes the constants of these models in an order of its own. This is PSS/E's, in ANDES's names.
-PSSE_ORDER = {
-    "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
-    "ESAC1A": "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN",
-    "AC8B": "TR kP kI kD Td VPMAX VPMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN E1 SE1 E2 SE2",
-    "IEEET3": "TR KA TA VRMAX VRMIN TE KF TF KP KI VBMAX KE",
-}
-TEXT_FIELDS = ("ID", "ID2", "CKTID")
-EVENTS = ("TOGGLE", "FAULT")  # ANDES's own additions to the format
+Idx = int | str
+Unit = tuple[int, Idx]  # a bus and an identifier
+
+# The devices of a group are numbered model by model, in this order, as ANDES's own reader numbers them.
+NUMBERING = (
+    "GENCLS GENSAL GENROU EXDC2 IEEEX1 ESDC1A ESDC2A EXST1 ESST3A SEXS IEEET1 EXAC1 EXAC2 EXAC4 ESST4B AC8B "
+    "IEEET3 ESAC1A ESST1A GAST TGOV1 HYGOV IEESGO IEEEG1 IEEEST ST2CUT REECA1 REECB1"
+).split()
+UNKNOWN, NO_UNIT = "there is no such model here", "the power flow has no such machine"
+NO_PARENT = "the device that it acts on has no model"
+SCREEN = 12  # the most lines of a refusal's list
 
 
-@cache
-def _table() -> dict[str, Any]:
-    """ANDES's description of each record: its fields, the model that it becomes, and the devices it needs."""
-    import yaml
+class Load(NamedTuple):
+    """A load of the power flow, as a record may refer to it."""
 
-    return yaml.safe_load(resources.files("andes.io").joinpath("psse-dyr.yaml").read_text(encoding="utf-8"))
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A record of a model that ANDES knows."""
-
-    record: Record
-    model: str
-    values: dict[str, float | str]
-
-    @property
-    def machine(self) -> tuple[float | str, float | str]:
-        return self.values["BUS"], self.values["ID"]
-
-    def __str__(self) -> str:
-        return f"{self.record.where}: {self.model} at bus {self.values['BUS']}"
-
-    def line(self) -> str:
-        """The record as ANDES wants it."""
-        bus, *rest = (self.values[name] for name in _table()[self.model]["inputs"])
-        return f"{bus} '{self.model}' {' '.join(map(str, rest))} /"
+    idx: Idx
+    bus: int
+    id: Idx
+    area: int
+    zone: int
+    owner: int
 
 
-def _records(path: Path) -> Iterator[Record]:
-    """Each record, which may run over several lines and ends at a slash."""
-    start = ""
-    fields: list[str] = []
-    for where, line in lines(path):
-        part = split(where, line)
-        start = start if fields else where
-        fields += part.fields if part.text(0) or not fields else part.fields[1:]  # a comma may lead a line
-        if part.closed and fields:
-            yield Record(start, fields)
-            fields = []
-    if fields:
-        raise CaseError(f"{start}: the record does not end with a slash. Is the file cut short?")
-
-
-def _entry(record: Record, model: str) -> Entry:
-    names = ["BUS", "ID", *PSSE_ORDER[model].split()] if model in PSSE_ORDER else _table()[model]["inputs"]
-    if len(record.fields) != len(names) + 1:
-        raise CaseError(
-            f"{record.where}: {model} takes {len(names) - 2} values after the machine's identifier, but has "
-            f"{len(record.fields) - 3}. Check them, and the slash that ends the record."
-        )
-    values: dict[str, float | str] = {"BUS": record.whole(0)}
-    for position, name in enumerate(names[1:], start=2):
-        if name in TEXT_FIELDS:
-            values[name] = identifier(record.text(position, "0").replace(" ", "_"))
-        else:
-            values[name] = record.whole(position) if name.startswith("BUS") else record.number(position)
-    return Entry(record, model, values)
-
-
-def _group(ss: andes.System, entry: Entry) -> str:
-    return ss.models[_table()[entry.model]["destination"]].group
-
-
-def _needs(entry: Entry) -> set[str]:
-    """The groups of models that the same machine must have."""
-    return {group for search in _table()[entry.model]["find"].values() for group in search} - {"Line"}
-
-
-def read(ss: andes.System, path: Path, circuits: Mapping[Circuit, str]) -> tuple[list[str], list[str]]:
-    """Add the file's models to `ss`. Returns the records that were dropped or replaced, and other notices."""
-    substitutes, events = [], 0
-    roles: dict[tuple[object, str], Entry] = {}  # a machine has at most one model of each group
-    for record in _records(path):
-        model = record.text(1).upper()
-        if model in EVENTS:
-            events += 1
-        elif model not in _table():
-            if not model[:1].isalpha():
-                raise CaseError(
-                    f"{record.where}: a record starts with a bus and a model, such as 1 'GENROU'."
-                )
-            name = f"{model} {record.text(3)}" if model.startswith("USR") else model
-            substitutes.append(
-                f"{record.where}: {name} at bus {record.text(0)} is dropped; ANDES lacks the model"
-            )
-        else:
-            entry = _entry(record, model)
-            role = entry.machine, _group(ss, entry)
-            if role in roles:
-                substitutes.append(f"{roles[role]} is dropped; a later record takes its place")
-            roles[role] = entry
-    if not (roles or substitutes):
+def read(
+    ss: andes.System,
+    path: Path,
+    circuits: Mapping[Any, str],
+    units: Mapping[Unit, Idx] | None = None,
+    loads: Sequence[Any] | None = None,
+) -> tuple[list[str], list[str]]:
+    """Add the file's models to `ss`. Returns the records that were dropped, counted by model, and notices."""
+    if units is None:
+        rows = (row for m in (ss.PV, ss.Slack) for row in zip(m.bus.v, m.subidx.v, m.idx.v, strict=True))
+        units = {(bus, identifier(str(name or 1).removesuffix(".0"))): idx for bus, name, idx in rows}
+    if loads is None:
+        loads = [Load(idx, bus, 1, 1, 1, 1) for idx, bus in zip(ss.PQ.idx.v, ss.PQ.bus.v, strict=True)]
+    reading = _Reading(ss, circuits, units)
+    if not (found := list(entries(path))):
         raise CaseError(f"{path}: holds no dynamic models. Check that it is the dyr file.")
-    kept = _supported(ss, list(roles.values()), substitutes)
-    for entry in kept:
-        if (becomes := _table()[entry.model]["destination"]) != entry.model:
-            lost = "" if becomes == "GENROU" else ", with default values in place of the file's"
-            substitutes.append(f"{entry} is replaced with {becomes}{lost}")
-    _add(ss, path, kept, circuits)
-    notices = [f"The dyr file's timed events are ignored: {events}."] if events else []
-    if reordered := sorted({entry.model for entry in kept} & PSSE_ORDER.keys()):
-        notices.append(f"{', '.join(reordered)}: read in PSS/E's order, which andes.load does not follow.")
-    return substitutes, notices
+    inverters = [e for e in found if not e.known and e.model in _INTERIM]
+    reading.sort([e for e in found if e not in inverters] if inverters else found)
+    reading.connect_units()
+    reading.connect_loads(loads)
+    reading.add()
+    _interim(ss, inverters, circuits)
+    return reading.report()
 
 
-def _supported(ss: andes.System, entries: list[Entry], substitutes: list[str]) -> list[Entry]:
-    """The entries that have every device they need, in the file's order."""
-    present = {
-        (pair, "StaticGen") for m in (ss.PV, ss.Slack) for pair in zip(m.bus.v, m.subidx.v, strict=True)
-    }
-    waiting = []
-    for entry in entries:
-        if entry.model == "GENCLS" and entry.values["H"] == 0:
-            substitutes.append(f"{entry} has H = 0, and is replaced with a source at its terminal")
-        else:
-            waiting.append(entry)
-    candidates = list(waiting)
-    while ready := [e for e in waiting if all((e.machine, group) in present for group in _needs(e))]:
-        present |= {(entry.machine, _group(ss, entry)) for entry in ready}
-        waiting = [entry for entry in waiting if (entry.machine, _group(ss, entry)) not in present]
-    for entry in waiting:
-        known = (entry.machine, "StaticGen") in present
-        cause = "the device that it acts on has no model" if known else "the power flow has no such machine"
-        substitutes.append(f"{entry}, machine {entry.values['ID']}, is dropped; {cause}")
-    return [entry for entry in candidates if (entry.machine, _group(ss, entry)) in present]
+_INTERIM = ("REGCA1", "REECA1", "REECB1", "REPCA1", "WTDTA1", "WTARA1", "WTPTA1", "WTTQA1")
 
 
-def _add(ss: andes.System, path: Path, entries: list[Entry], circuits: Mapping[Circuit, str]) -> None:
-    converters = [entry for entry in entries if _group(ss, entry) == "RenGen"]
-    for k, entry in enumerate(converters):
-        if any(other.values["BUS"] == entry.values["BUS"] for other in converters[:k]):
-            raise CaseError(
-                f"{entry} is the second converter there, and ANDES would give both controls to the first. "
-                "Move it to a bus of its own, or merge the two."
-            )
-    plants = ss.REPCA1.n
-    with session.quiet() as messages:
-        try:
-            done = session.import_andes().io.psse.read_add(
-                ss, io.StringIO("\n".join(e.line() for e in entries))
-            )
-        except (KeyError, ValueError, IndexError, TypeError) as error:
-            raise CaseError(f"{path}: ANDES cannot read it ({error!r}).") from error
-    if not done:
-        raise CaseError(f"{path}: ANDES cannot read it. {messages[-1]}")
-    # ANDES finds the branch that a plant controller watches only in one direction, and by no circuit.
-    for k, entry in enumerate((entry for entry in entries if entry.model == "REPCA1"), start=plants):
-        one, two, circuit = int(entry.values["BUS1"]), int(entry.values["BUS2"]), entry.values["CKTID"]
-        if circuits and one and two:
-            line = circuits.get((one, two, circuit)) or circuits.get((two, one, circuit))  # type: ignore[arg-type]
-            if line is None:
-                raise CaseError(
-                    f"{entry} watches circuit {circuit} from bus {one} to {two}, which is not there."
-                )
-            ss.REPCA1.line.v[k] = line
+def _interim(ss: andes.System, found: list[Entry], circuits: Mapping[Any, str]) -> None:
+    if found:
+        text = "\n".join(" ".join(field.replace(" ", "") for field in e.record.fields) + " /" for e in found)
+        for name in _INTERIM:
+            text = text.replace(name, f"'{name}'")
+        session.import_andes().io.psse.read_add(ss, io.StringIO(text))
+
+
+class _Reading:
+    """The devices that the records of one file become, and the records that become none."""
+
+    def __init__(self, ss: andes.System, circuits: Mapping[Any, str], units: Mapping[Unit, Idx]) -> None:
+        self.ss, self.units = ss, units
+        self.idx: dict[tuple[Any, str], Idx] = {(unit, "StaticGen"): idx for unit, idx in units.items()}
+        self.grid = Grid(ss, circuits, self.idx)
+        self.roles: dict[tuple[Unit, str], Entry] = {}  # a unit has at most one model of each group
+        self.load_entries: list[Entry] = []
+        self.devices: list[tuple[str, Values]] = []
+        self.dropped: list[tuple[Entry, str]] = []
+        self.aside: dict[str, list[Entry]] = defaultdict(list)  # what changes nothing, by its notice
+
+    def _on(self, unit: Unit) -> bool:
+        static = self.ss.StaticGen
+        return bool(static.get("u", self.units[unit]) and self.ss.Bus.get("u", self._terminal(unit)))
+
+    def _terminal(self, unit: Unit) -> Idx:
+        model = self.ss.StaticGen.idx2model(self.units[unit])
+        return model.bus.v[model.idx2uid(self.units[unit])]
+
+    def sort(self, found: Iterable[Entry]) -> None:
+        for entry in found:
+            if entry.model in EVENTS:
+                self.aside["The dyr file's timed events are ignored"].append(entry)
+            elif RELAYS.fullmatch(entry.model):
+                self.aside["Protective relays are set aside, so nothing trips"].append(entry)
+            elif not entry.known:
+                of_unit = entry.record.text(0).isdecimal() and entry.unit in self.units
+                if not of_unit or self._on(entry.unit) or entry.model.removesuffix("U1")[-2:] in SCOPES:
+                    self.dropped.append((entry, UNKNOWN))
+            elif (group := diagram(entry.known).group) == "DynLoad":
+                self.load_entries.append(entry)
+            elif entry.unit not in self.units:
+                entry.values()  # a lost slash would hide the next record in this one
+                self.dropped.append((entry, NO_UNIT))
+            else:
+                role = entry.unit, group
+                if earlier := self.roles.pop(role, None):
+                    earlier.values()
+                    self.aside["As in PSS/E, a later record takes the place of"].append(earlier)
+                self.roles[role] = entry
+
+    def connect_units(self) -> None:
+        """Number the devices, with those that are switched off, and link each to the others of its unit."""
+        from isostable.power.andes.models.device import GROUPS
+
+        order = {name: k for k, name in reversed(list(enumerate([*NUMBERING, *MODELS])))}
+        counts = Counter({group: self.ss.groups[group].n for group in GROUPS})
+        waiting = []
+        for (unit, group), entry in sorted(self.roles.items(), key=lambda role: order[role[1].known]):
+            counts[group] += 1
+            if self._on(unit):
+                self.idx[unit, group] = f"{entry.known}_{counts[group]}"
+                waiting.append((unit, group, entry))
+            else:
+                entry.values()
+        while True:  # until no device is linked to one that has been dropped
+            self.devices, kept = [], []
+            for unit, group, entry in waiting:
+                try:
+                    self.devices.append(self._of_unit(entry, unit, group))
+                    kept.append((unit, group, entry))
+                except Unsupported as reason:
+                    self.dropped.append((entry, str(reason)))
+                    del self.idx[unit, group]
+            if len(kept) == len(waiting):
+                return
+            waiting = kept
+
+    def _of_unit(self, entry: Entry, unit: Unit, group: str) -> tuple[str, Values]:
+        d = diagram(str(entry.known))
+        values = dict(entry.values(), idx=self.idx[unit, group], bus=self._terminal(unit))
+        for name, link in d.links.items():
+            if not link.given:
+                values[name] = self.idx.get((unit, link.group))
+                if values[name] is None and not link.optional:
+                    raise Unsupported(NO_PARENT)
+        values["Sn"] = self.ss.StaticGen.get("Sn", self.units[unit])
+        return self._finished(d.name, values)
+
+    def _finished(self, name: str, values: Values) -> tuple[str, Values]:
+        d = diagram(name)
+        values.update(Vn=self.ss.Bus.get("Vn", values["bus"]), fn=self.ss.config.freq)
+        for reader in d.readers:
+            reader(values, self.grid)
+        start = Start(d, {key: np.float64(values.get(key, zero)) for key, zero in d.parameters.items()})
+        for condition, reason in d.requirements:
+            if not start.of(condition):
+                raise Unsupported(reason)
+        return name, values
+
+    def connect_loads(self, loads: Sequence[Any]) -> None:
+        """Each load takes the narrowest record that covers it."""
+        chosen = {}
+        for entry in sorted(self.load_entries, key=lambda entry: list(SCOPES).index(entry.model[-2:])):
+            (number, name), scope, values = entry.unit, SCOPES[entry.model[-2:]], entry.values()
+            covered = [k for k in loads if name in ("*", k.id) and (not scope or getattr(k, scope) == number)]
+            chosen.update({load.idx: (load, entry, values) for load in covered})
+            if not covered:
+                self.aside["As in PSS/E, records for no load of the power flow are ignored"].append(entry)
+        for load, entry, values in chosen.values():
+            if self.ss.PQ.get("u", load.idx) and self.ss.Bus.get("u", load.bus):
+                try:
+                    self.devices.append(
+                        self._finished(str(entry.known), dict(values, pq=load.idx, bus=load.bus))
+                    )
+                except Unsupported as reason:
+                    if (entry, str(reason)) not in self.dropped:
+                        self.dropped.append((entry, str(reason)))
+
+    def add(self) -> None:
+        from isostable.power.andes.models.device import install
+
+        install(self.ss, dict.fromkeys(name for name, _ in self.devices))
+        for name, values in self.devices:
+            model = self.ss.models[name]
+            own = model.params.keys() - model.params_ext.keys()
+            self.ss.add(name, {key: value for key, value in values.items() if key in own})
+
+    def report(self) -> tuple[list[str], list[str]]:
+        """A record that acts on nothing is no loss, unless it was meant for a unit that now lacks a model."""
+        roots = {unit for unit, group in self.idx if group in ("SynGen", "RenGen")}
+        whole = all(unit in roots for unit in self.units if self._on(unit))
+        lacking = {(e.record.text(0), e.record.text(2)) for e, why in self.dropped if why != NO_PARENT}
+        counted: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+        for entry, reason in self.dropped:
+            alone = reason == NO_PARENT and (entry.record.text(0), entry.record.text(2)) not in lacking
+            if (reason == NO_UNIT and whole) or (alone and entry.unit in roots):
+                self.aside[f"As in PSS/E, a record is ignored if {reason}"].append(entry)
+            else:
+                counted[entry.model, reason].append(entry)
+        ordered = sorted(counted.items(), key=lambda item: (item[0][1] == NO_PARENT, -len(item[1])))
+        substitutes = [_dropped(found, reason) for (_, reason), found in ordered]
+        return substitutes, [f"{notice}: {_counts(found)}." for notice, found in self.aside.items()]
+
+
+def _dropped(found: Sequence[Entry], reason: str) -> str:
+    first = found[0]
+    place = f"{first.record.where}: {first.model} at bus {first.record.text(0)}"
+    more = f"and {len(found) - 1} more are" if len(found) > 1 else "is"
+    return f"{place} {more} dropped; {reason}"
+
+
+def _counts(found: Sequence[Entry]) -> str:
+    counts = Counter(entry.model for entry in found).most_common()
+    first = found[0].record.where.rpartition(", ")[2]
+    return f"{session.listing([f'{count} {model}' for model, count in counts])} (first at {first})"
+
+
+def refusal(substitutes: Sequence[str]) -> CaseError:
+    """The error for a grid that would lose these records."""
+    more = [f"and {len(substitutes) - SCREEN} more kinds of record"] if len(substitutes) > SCREEN else []
+    return CaseError(
+        "\n  ".join(["The grid would not be the one in the files:", *substitutes[:SCREEN], *more])
+        + "\nCorrect those records, or replace them with models that the manual's page on PSS/E lists. Or "
+        "go on without them: --accept-substitutes (in Python, accept_substitutes=True)."
+    )

@@ -76,7 +76,7 @@ def obstacle(grid: AndesSystem, input_name: str) -> str | None:
             "adds to that one, so a record in its place would not do the same. Delete the old record and "
             "run again, or name another exciter with --input."
         )
-    if "VOS" in model.params and model.VOS.v[point.position] == AFTER_REGULATOR:
+    if "VOSc" in model.params and model.VOSc.v[point.position] == AFTER_REGULATOR:
         return (
             f"{device} has VOS = 2, so a stabiliser's signal would enter after its regulator, and not at "
             "vref. Change VOS to 1 in its record, which alters nothing else, and run again."

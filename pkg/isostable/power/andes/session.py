@@ -201,9 +201,12 @@ def _devices_at(ss: andes.System, bus: int) -> list[str]:
 def _start_devices(ss: andes.System) -> None:
     ss.TDS.config.test_init = 0
     # ANDES 2.0.0 leaves this limiter pointing at bounds that it has deleted, and then fails on every ESDC1A.
-    ss.ESDC1A.LA_lim.lower, ss.ESDC1A.LA_lim.upper = ss.ESDC1A.VRL, ss.ESDC1A.VRU
+    if hasattr(ss.ESDC1A, "VRU"):
+        ss.ESDC1A.LA_lim.lower, ss.ESDC1A.LA_lim.upper = ss.ESDC1A.VRL, ss.ESDC1A.VRU
     try:
         ss.TDS.init()
+    except CaseError:
+        raise
     except (ValueError, KeyError, IndexError, TypeError) as error:
         waiting = [name for name, model in ss.exist.tds.items() if not model.flags.initialized]
         raise CaseError(f"ANDES cannot initialise {(waiting or ['the case'])[0]}: {error}") from error

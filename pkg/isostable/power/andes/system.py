@@ -15,7 +15,7 @@ from isostable.dynamics.system import System
 from isostable.errors import AssumptionError
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.progress import working
-from isostable.power.andes import loads, outages, session, set_points, simulation
+from isostable.power.andes import differences, loads, outages, session, set_points, simulation
 from isostable.power.andes.equations import Equations
 from isostable.power.andes.zero_modes import FRAME_RATE, Regular
 from isostable.power.rows import CaseError, suggest
@@ -261,6 +261,4 @@ def _remarks(grid: Regular) -> list[str]:
             "These states could rest at other values too, as when two integrators hold one quantity, and are "
             f"drawn slowly back to those of the power flow: {session.listing(names)}."
         )
-    if ss.EXST1.n:
-        remarks.append("ANDES's EXST1 applies its output ceiling to the wrong signal; it is followed here.")
     return remarks

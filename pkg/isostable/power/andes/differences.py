@@ -1,0 +1,50 @@
+"""What the user should know of the models in a case: where one is not PSS/E's of the same name."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+from isostable.power.andes import session
+
+if TYPE_CHECKING:
+    import andes
+
+NO_TR, SELF_EXCITED = "ignores TR", "does not choose a KE that is zero"
+# ANDES 2.0's own models, which its cases and objects keep.
+OF_ANDES = {
+    "HYGOV": "scales its water time by Sn/SBASE and ignores Tr",
+    "IEESGO": "takes K1 on the system's base",
+    "IEEEG1": "takes its rate limits on the system's base",
+    "EXDC2": "multiplies its output by the speed, and has limits that ignore the voltage",
+    "IEEEX1": "has limits that follow the voltage",
+    "IEEET1": SELF_EXCITED,
+    "ESDC1A": f"{NO_TR} and {SELF_EXCITED}",
+    "ESDC2A": f"{NO_TR} and {SELF_EXCITED}",
+    "EXAC1": NO_TR,
+    "EXAC2": NO_TR,
+    "ESAC1A": "has no rate feedback and no limits on VR",
+    "EXST1": "applies its output ceiling to the wrong signal",
+    "ESST1A": "ignores VOS = 2",
+    "ESST3A": "takes XL on the system's base",
+    "ESST4B": "takes XL on the system's base",
+    "IEEEST": "does not measure accelerating power as input 4",
+    "ST2CUT": "does not measure accelerating power as input 4",
+    "REECA1": "takes its gains and reactive limits on the system's base",
+    "REECB1": "takes its gains and reactive limits on the system's base",
+    "REPCA1": "takes its gains and reactive limits on the system's base",
+}
+
+
+def notices(ss: andes.System) -> list[str]:
+    """For an initialised system."""
+    theirs, devices = [], defaultdict(list)
+    for model in session.models(ss):
+        for remark, device in getattr(model, "remarks", ()):
+            devices[remark].append(device)
+        if model.class_name in OF_ANDES and not hasattr(model, "diagram") and model.ue.v.any():
+            theirs.append(f"{model.class_name} {OF_ANDES[model.class_name]}")
+    found = [f"{remark}: {session.listing(where)}." for remark, where in devices.items()]
+    if theirs:
+        found.append(f"This case keeps ANDES's models. Unlike PSS/E's, its {'; '.join(theirs)}.")
+    return found
