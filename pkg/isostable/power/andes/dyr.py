@@ -28,7 +28,7 @@ Unit = tuple[int, Idx]  # a bus and an identifier
 NUMBERING = (
     "GENCLS GENSAL GENROU EXDC2 IEEEX1 ESDC1A ESDC2A EXST1 ESST3A SEXS IEEET1 EXAC1 EXAC2 EXAC4 ESST4B AC8B "
     "IEEET3 ESAC1A ESST1A GAST TGOV1 HYGOV IEESGO IEEEG1 IEEEST ST2CUT REECA1 REECB1"
-).split()
+)
 UNKNOWN, NO_UNIT = "there is no such model here", "the power flow has no such machine"
 NO_PARENT = "the device that it acts on has no model"
 SCREEN = 12  # the most lines of a refusal's list
@@ -128,7 +128,7 @@ class _Reading:
         """Number the devices, with those that are switched off, and link each to the others of its unit."""
         from isostable.power.andes.models.device import GROUPS
 
-        order = {name: k for k, name in reversed(list(enumerate([*NUMBERING, *MODELS])))}
+        order = {name: k for k, name in reversed(list(enumerate([*NUMBERING.split(), *MODELS])))}
         counts = Counter({group: self.ss.groups[group].n for group in GROUPS})
         waiting = []
         for (unit, group), entry in sorted(self.roles.items(), key=lambda role: order[role[1].known]):

@@ -122,12 +122,7 @@ def open_case(
             dropped, remarks = dyr_file.read(ss, Path(dyr), network.circuits if network else {})
             substitutes, notices = substitutes + dropped, notices + remarks
         if substitutes and not accept_substitutes:
-            raise CaseError(
-                "The grid would not be the one in the files:\n  "
-                + "\n  ".join(substitutes)
-                + "\nChange those "
-                "records, or accept this with --accept-substitutes (in Python, accept_substitutes=True)."
-            )
+            raise dyr_file.refusal(substitutes)
         for key, value in [*recipe.get("changes", {}).items(), *(changes or {}).items()]:
             _change(ss, key, value)
         if loads is not None:

@@ -79,7 +79,7 @@ def SCRX(d: Diagram) -> None:
 
 
 def _commutator(d: Diagram, *, bus_fed: bool = False, floor: str | None = None) -> Bounds:
-    """The exciter, driven by VR, and the limits of VR. PSS/E chooses a KE or a VRMAX that is given as zero."""
+    """The exciter, driven by VR, and the limits of VR. PSS/E chooses a KE or VRMAX that is zero."""
     quadratic(d, "taken", "vout", *SATURATION.split())
     d.const(ceiling="where(VRMAX == 0, (S_high + maximum(KE, 0))*E_high, VRMAX)")
     d.const(ke="where(KE == 0, (ceiling/10 - taken)/vout, KE)")
