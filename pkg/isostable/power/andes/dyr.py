@@ -6,16 +6,16 @@ import io
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isostable.power.andes import session
+from isostable.power.andes import outages, session
 from isostable.power.andes.entries import EVENTS, RELAYS, SCOPES, Entry, entries
-from isostable.power.andes.fields import identifier
 from isostable.power.andes.models import MODELS
 from isostable.power.andes.models.diagram import Grid, Unsupported, Values, diagram
 from isostable.power.andes.models.formulas import Start
+from isostable.power.andes.raw import Load, Network
 from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
@@ -34,30 +34,15 @@ NO_PARENT = "the device that it acts on has no model"
 SCREEN = 12  # the most lines of a refusal's list
 
 
-class Load(NamedTuple):
-    """A load of the power flow, as a record may refer to it."""
-
-    idx: Idx
-    bus: int
-    id: Idx
-    area: int
-    zone: int
-    owner: int
-
-
-def read(
-    ss: andes.System,
-    path: Path,
-    circuits: Mapping[Any, str],
-    units: Mapping[Unit, Idx] | None = None,
-    loads: Sequence[Any] | None = None,
-) -> tuple[list[str], list[str]]:
+def read(ss: andes.System, path: Path, network: Network | None) -> tuple[list[str], list[str]]:
     """Add the file's models to `ss`. Returns the records that were dropped, counted by model, and notices."""
-    if units is None:
-        rows = (row for m in (ss.PV, ss.Slack) for row in zip(m.bus.v, m.subidx.v, m.idx.v, strict=True))
-        units = {(bus, identifier(str(name or 1).removesuffix(".0"))): idx for bus, name, idx in rows}
-    if loads is None:
+    if network:
+        circuits, loads = network.circuits, network.loads
+        units = {(unit.bus, unit.name): unit.idx for unit in network.units}
+    else:  # one of ANDES's own files, in which the units at a bus count from 1
+        circuits = {}
         loads = [Load(idx, bus, 1, 1, 1, 1) for idx, bus in zip(ss.PQ.idx.v, ss.PQ.bus.v, strict=True)]
+        units = {(at[0], k): e.devices[0][1] for (at, k), e in outages.numbered(ss).items() if len(at) == 1}
     reading = _Reading(ss, circuits, units)
     if not (found := list(entries(path))):
         raise CaseError(f"{path}: holds no dynamic models. Check that it is the dyr file.")
@@ -173,7 +158,7 @@ class _Reading:
                 raise Unsupported(reason)
         return name, values
 
-    def connect_loads(self, loads: Sequence[Any]) -> None:
+    def connect_loads(self, loads: Sequence[Load]) -> None:
         """Each load takes the narrowest record that covers it."""
         chosen = {}
         for entry in sorted(self.load_entries, key=lambda entry: list(SCOPES).index(entry.model[-2:])):

@@ -119,7 +119,7 @@ def open_case(
             outages.take_out(ss, element)
             notices.append(f"The grid is studied without {element}, in a new power flow.")
         if dyr is not None:
-            dropped, remarks = dyr_file.read(ss, Path(dyr), network.circuits if network else {})
+            dropped, remarks = dyr_file.read(ss, Path(dyr), network)
             substitutes, notices = substitutes + dropped, notices + remarks
         if substitutes and not accept_substitutes:
             raise dyr_file.refusal(substitutes)

@@ -184,7 +184,7 @@ def start(ss: andes.System, origin: Origin) -> list[str]:
         notices.append(
             f"These generators have no dynamic model, and hold their voltage: {session.listing(static)}."
         )
-    return [*notices, loads.notice(ss)]
+    return [*notices, *differences.notices(ss), loads.notice(ss)]
 
 
 def convert(ss: andes.System, inputs: Sequence[str] | None, origin: Origin) -> AndesSystem:
