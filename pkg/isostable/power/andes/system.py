@@ -243,7 +243,7 @@ def _limiters(grid: Regular, states: Array) -> dict[str, Array]:
 
 def _remarks(grid: Regular) -> list[str]:
     """What else the user should know of a case."""
-    ss, remarks = grid.equations.ss, []
+    remarks = []
     move = TOUCH * np.random.default_rng(0).choice([-1.0, 1.0], grid.equations.size)
     if corners := list(_limiters(grid, grid.equilibrium + np.array([move, -move]))):
         remarks.append(

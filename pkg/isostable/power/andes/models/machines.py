@@ -7,12 +7,15 @@ SALIENT = "Td10 Td20 Tq20 M D xd xq xd1 xd2 xl S10 S12"
 
 
 def quadratic(d: Diagram, name: str, x: str, E1: str, S1: str, E2: str, S2: str) -> None:
-    """The excitation that saturation takes, ``x·S(x) = B·(x - A)²``, through two points in either order."""
+    """The excitation that saturation takes, ``x·S(x) = B·(x - A)²``, through two points in either order.
+
+    PSS/E leaves saturation out if either point is zero.
+    """
     d.let(E_high=f"maximum({E1}, {E2})", E_low=f"minimum({E1}, {E2})")
     d.let(S_high=f"where({E2} > {E1}, {S2}, {S1})", S_low=f"where({E2} > {E1}, {S1}, {S2})")
-    d.let(saturates="E_low > 0 and S_high > 0", root="sqrt(S_low*E_low/(S_high*E_high))")
+    d.let(saturates="E_low > 0 and S_low > 0 and S_high > 0", root="sqrt(S_low*E_low/(S_high*E_high))")
     d.require(
-        "E_low <= 0 or S_low == S_high == 0 or 0 <= S_low*E_low < S_high*E_high and E_low < E_high",
+        "not saturates or S_low*E_low < S_high*E_high and E_low < E_high",
         "its saturation must rise with the voltage",
     )
     d.const(SAT_A="where(saturates, (E_low - root*E_high)/(1 - root), 0)")
@@ -21,8 +24,8 @@ def quadratic(d: Diagram, name: str, x: str, E1: str, S1: str, E2: str, S2: str)
 
 
 def _exponential(d: Diagram) -> None:
-    d.require("S10 == 0 or 0 < S10 <= S12", "its saturation must rise with the voltage")
-    d.let(Se="S10*psi2**where(S10 > 0, log(S12/S10)/log(1.2), 1)")
+    d.require("S10*S12 == 0 or 0 < S10 <= S12", "its saturation must rise with the voltage")
+    d.let(Se="(S12 > 0)*S10*psi2**where(S10*S12 > 0, log(S12/S10)/log(1.2), 1)")
 
 
 def _machine(d: Diagram, x: str, axis: str) -> None:
