@@ -4,6 +4,7 @@ import argparse
 
 from isostable.cli.output import as_json, report
 from isostable.power import bundled_cases
+from isostable.power.andes import RECIPES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,4 +13,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     cases = bundled_cases()
-    report(as_json(cases) if args.json else "\n".join(f"{name:<10}{text}" for name, text in cases.items()))
+    lines = [f"{name:<10}{text}" for name, text in cases.items()]
+    lines += ["", "With the andes extra:", *(f"{name:<10}{text}" for name, text in RECIPES.items())]
+    report(as_json(cases) if args.json else "\n".join(lines))

@@ -4,7 +4,8 @@
 
 run.csv holds the time, the voltage and angle of each bus, and the angle, speed, power, field voltage and
 torque of each machine. Angles are in radians, in the frame of the nominal frequency, and powers are per unit
-of the system's base. run.png draws them. With no --trip nothing should move, which is a check in itself.
+of the system's base. GENROU 3 is the dyr file's third GENROU. run.png draws the voltages, the speeds, and the
+angles from the centre of inertia or the infinite bus. With no --trip nothing should move, which is a check.
 """
 
 import argparse
@@ -23,7 +24,7 @@ from isostable.power.andes.loading import open_case
 from isostable.power.andes.system import start
 
 STEP = 0.005  # s; the trapezoidal rule then has a frequency of 1.5 Hz right to 2 parts in 10,000
-ANGLE, SPEED, VOLTAGE = "rotor angle from\nthe median (°)", "speed (p.u.)", "voltage (p.u.)"
+ANGLE, SPEED, VOLTAGE = "relative rotor angle (°)", "speed (p.u.)", "voltage (p.u.)"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -82,13 +83,23 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _panels(result: traces.Traces) -> dict[str, dict[str, Array]]:
-    speeds = result.of("omega")
-    angles = {name: np.degrees(delta) for name, delta in result.of("delta").items() if name in speeds}
-    median = np.median(list(angles.values()), axis=0) if len(angles) > 1 else None
+    """Angles are from the infinite buses, which have no inertia, or else from the centre of inertia."""
+    speeds, angles = (
+        {
+            result.machines[name][0]: trace
+            for name, trace in result.of(variable).items()
+            if name in result.machines
+        }
+        for variable in ("omega", "delta")
+    )
+    inertia = dict(result.machines.values())
+    weights = np.array([inertia[label] for label in angles])
+    weights = weights if weights.all() else weights == 0
+    centre = np.average(list(angles.values()), axis=0, weights=weights) if len(angles) > 1 else None
     panels = {
         VOLTAGE: {name: v for name, v in result.of("v").items() if name.startswith("Bus")},
         SPEED: speeds,
-        ANGLE: {} if median is None else {name: angle - median for name, angle in angles.items()},
+        ANGLE: {} if centre is None else {label: np.degrees(a - centre) for label, a in angles.items()},
     }
     return {quantity: panel for quantity, panel in panels.items() if panel}
 
@@ -99,5 +110,5 @@ def _summary(panels: dict[str, dict[str, Array]]) -> list[str]:
     for quantity, panel in panels.items():
         moves = {name: abs(trace - trace[0]).max() for name, trace in panel.items()}
         name = max(moves, key=moves.__getitem__)
-        lines.append(f"  Largest move in {' '.join(quantity.split())}: {moves[name]:.3g}, at {name}")
+        lines.append(f"  Largest move in {quantity}: {moves[name]:.3g}, at {name}")
     return lines

@@ -17,8 +17,10 @@ def plot_traces(time: Array, panels: Mapping[str, Mapping[str, Array]], title: s
     """A panel for each quantity. The traces that move most are named, and the others are grey."""
     figure = Figure(figsize=(8.0, 0.8 + 2.0 * len(panels)))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    names: list[str] = []
     for ax, (quantity, traces) in zip(axes, panels.items(), strict=True):
-        names = sorted(traces, key=lambda name: -np.ptp(traces[name]))
+        if set(names) != set(traces):  # a machine keeps its colour from one panel to the next
+            names = sorted(traces, key=lambda name: -np.ptp(traces[name]))
         for name in names[NAMED:MOST]:
             ax.plot(time, traces[name], color=UNCONTROLLED, linewidth=0.6, alpha=0.5)
         lines = [

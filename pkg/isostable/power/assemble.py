@@ -12,7 +12,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.progress import working
 from isostable.power.devices import KINDS, Generator, Model, Regulator
 from isostable.power.devices.field import GridField, Group
-from isostable.power.grid import Grid
+from isostable.power.grid import CaseData
 from isostable.power.network.admittance import terminal_impedance
 from isostable.power.network.flow import PowerFlow, unit_powers
 from isostable.power.rows import Actuator, CaseError, Site, listing
@@ -59,7 +59,7 @@ class Input:
     limit: float
 
 
-def inputs(grid: Grid) -> tuple[Input, ...]:
+def inputs(grid: CaseData) -> tuple[Input, ...]:
     return tuple(
         Input(f"{r.channel}_{grid.label(r)}", f"inverter {grid.label(r)}", r.bus, r.unit, r.channel, r.limit)
         for r in grid.rows(Actuator)
@@ -73,25 +73,25 @@ def _by_kind(rows: Sequence[M]) -> list[list[M]]:
     return list(groups.values())
 
 
-def _generators(grid: Grid) -> list[Generator]:
+def _generators(grid: CaseData) -> list[Generator]:
     """In the order of their states: kind by kind, and the reference machine first."""
     groups = _by_kind(sorted(grid.generators.values(), key=lambda row: row is not grid.reference))
     return [row for rows in groups for row in rows]
 
 
-def _groups(grid: Grid) -> list[list[Model]]:
+def _groups(grid: CaseData) -> list[list[Model]]:
     """The devices in the order of their blocks; regulators follow the order of their machines."""
     generators = _generators(grid)
     position = {row.site: k for k, row in enumerate(generators)}
     return _by_kind([*generators, *sorted(grid.regulators, key=lambda row: (row.table, position[row.site]))])
 
 
-def _layout(grid: Grid) -> list[tuple[Model, str]]:
+def _layout(grid: CaseData) -> list[tuple[Model, str]]:
     """The device and the name of each state."""
     return [(row, name) for rows in _groups(grid) for name in rows[0].states for row in rows][1:]
 
 
-def devices(grid: Grid) -> tuple[Device, ...]:
+def devices(grid: CaseData) -> tuple[Device, ...]:
     states: dict[Site, dict[str, int]] = {site: {} for site in grid.generators}
     for index, (row, name) in enumerate(_layout(grid)):
         if states[row.site].setdefault(name, index) != index:
@@ -118,7 +118,7 @@ class _Rest(NamedTuple):
     p: dict[str, float]
 
 
-def _at_rest(grid: Grid, flow: PowerFlow) -> dict[tuple[str, int, int], _Rest]:
+def _at_rest(grid: CaseData, flow: PowerFlow) -> dict[tuple[str, int, int], _Rest]:
     """Each device's states and constants, by (table, bus, unit)."""
     w0, powers = 2 * math.pi * grid.settings.frequency, unit_powers(grid, flow)
     rest: dict[tuple[str, int, int], _Rest] = {}
@@ -148,7 +148,7 @@ def _at_rest(grid: Grid, flow: PowerFlow) -> dict[tuple[str, int, int], _Rest]:
     return rest
 
 
-def _field(grid: Grid, flow: PowerFlow) -> tuple[GridField, Array, tuple[Array, Array]]:
+def _field(grid: CaseData, flow: PowerFlow) -> tuple[GridField, Array, tuple[Array, Array]]:
     """The structure, the equilibrium and the numbers."""
     rest, members, actuators = _at_rest(grid, flow), _groups(grid), grid.rows(Actuator)
     generators = _generators(grid)
@@ -176,7 +176,7 @@ def _field(grid: Grid, flow: PowerFlow) -> tuple[GridField, Array, tuple[Array, 
 
 
 @working("Building the grid's equations")
-def build_system(grid: Grid, flow: PowerFlow) -> System:
+def build_system(grid: CaseData, flow: PowerFlow) -> System:
     field, state, params = _field(grid, flow)
     layout, actuators = _layout(grid), grid.rows(Actuator)
     angles = {(d.bus, d.unit): d.angle for d in devices(grid) if d.angle is not None}

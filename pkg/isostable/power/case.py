@@ -18,7 +18,7 @@ from isostable.power.devices import Model
 from isostable.power.files import keys
 from isostable.power.files.parse import lowered, parse
 from isostable.power.files.toml import BUNDLED, read_toml
-from isostable.power.grid import REGULATORS, Grid
+from isostable.power.grid import REGULATORS, CaseData
 from isostable.power.network.checks import check
 from isostable.power.network.flow import PowerFlow, solve_power_flow
 from isostable.power.rows import Actuator, CaseError, Row, canonical, suggest
@@ -58,8 +58,8 @@ class Case:
         Your own subclasses of `Generator` and `Regulator`.
     """
 
-    def __init__(self, data: Mapping[str, object] | Grid, *, kinds: Iterable[type[Model]] = ()) -> None:
-        self._grid = data if isinstance(data, Grid) else parse(data, "case", kinds)
+    def __init__(self, data: Mapping[str, object] | CaseData, *, kinds: Iterable[type[Model]] = ()) -> None:
+        self._grid = data if isinstance(data, CaseData) else parse(data, "case", kinds)
         check(self._grid)
         self._flow = solve_power_flow(self._grid)
 
@@ -208,6 +208,13 @@ def load_case(
     ------
     CaseError
         A ``ValueError`` that names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> case = iso.load_case("two-area")
+    >>> len(case.machines), len(case.inverters), case.system.n_states
+    (3, 1, 8)
     """
     if not isinstance(case, str | os.PathLike):
         raise CaseError(f"Give the name of a bundled case or the path of a case file, not {case!r:.60}.")

@@ -45,7 +45,7 @@ def values(row: Record) -> Row:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CaseData:
     """Everything that a case file says, with any MATPOWER file merged in."""
 
     source: str

@@ -91,21 +91,24 @@ def settle(network: Network) -> list[str]:
         notices.append(f"No generator reaches these buses, which are left out: {buses}.")
     for k in flow.stand_ins:
         notices.append(f"No swing bus serves bus {ss.Bus.idx.v[k]}, so its plant balances the power there.")
-    _merge_static(flow)
-    return notices
+    return notices + _merge_static(flow)
 
 
-def _merge_static(flow: Flow) -> None:
+def _merge_static(flow: Flow) -> list[str]:
     """Units with no dynamic model hold their bus's voltage. Only one at a bus can, so they become one."""
     ss, network = flow.ss, flow.network
     links = (link for m in ss.models.values() for link in m.idx_params.values() if link.model == "StaticGen")
     modelled = {idx for link in links for idx in link.v}
     holders: dict[int, int | str] = {}
-    for idx in (unit.idx for unit in flow.units if unit.idx not in modelled):
-        if (holder := holders.setdefault(ss.StaticGen.get("bus", idx), idx)) != idx:
+    merged = []
+    for k, idx in enumerate(unit.idx for unit in flow.units):
+        if idx not in modelled and (holder := holders.setdefault(ss.StaticGen.get("bus", idx), idx)) != idx:
             totals = {name: sum(ss.StaticGen.get(name, [holder, idx])) for name in ("p0", "q0")}
             _set(network, holder, **totals)
             _set(network, idx, u=0)
+            merged.append(k)
+    text = "These units have no dynamic model, and count as part of the first such unit at their bus"
+    return [f"{text}: {flow.names(np.array(merged))}."] if merged else []
 
 
 def _set(network: Network, idx: int | str, **values: float) -> None:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import andes
 
 _RECIPES = tomllib.loads(resources.files(__package__).joinpath("recipes.toml").read_text(encoding="utf-8"))
-RECIPES = tuple(_RECIPES)
+RECIPES = {name: recipe["about"] for name, recipe in _RECIPES.items()}
 SUFFIXES = (".raw", ".xlsx", ".json")
 UNKNOWN = "unrecognized field"  # how ANDES reports a column that it ignores
 

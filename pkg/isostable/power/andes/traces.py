@@ -29,12 +29,16 @@ MOST_VALUES = 200_000_000  # 1.6 GB in memory, and more as text
 
 @dataclass(frozen=True)
 class Traces:
-    """`values` has a row for each time and a column for each name. `failure` says why a run ended early."""
+    """`values` has a row for each time and a column for each name. `failure` says why a run ended early.
+
+    `machines` holds those still running at the end, each with its place and its inertia.
+    """
 
     time: Array
     names: tuple[str, ...]
     values: Array
     failure: str | None
+    machines: dict[str, tuple[str, float]]
 
     def of(self, variable: str) -> dict[str, Array]:
         """The trace of one variable, such as ``omega``, for each device that has it."""
@@ -73,7 +77,13 @@ def run(
             ss.b_update(ss.exist.pflow_tds)
             rows.append(np.concatenate([ss.dae.xy, ss.dae.b])[columns])
             bar.update()
-    return Traces(times[: len(rows)], tuple(names[k] for k in columns), np.array(rows), failure)
+    machines = {
+        names[session.places(ss, model.delta)[k]].partition(" ")[2]: (session.label(model, k), model.M.v[k])
+        for model in session.models(ss)
+        if model.group == "SynGen"
+        for k in np.flatnonzero(model.ue.v).tolist()
+    }
+    return Traces(times[: len(rows)], tuple(names[k] for k in columns), np.array(rows), failure, machines)
 
 
 def _columns(ss: andes.System, everything: bool) -> list[int]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from isostable.power.devices import KINDS, Generator
 from isostable.power.files.parse import build_row
-from isostable.power.grid import GENERATORS, PLAIN, TABLES, Grid, values
+from isostable.power.grid import GENERATORS, PLAIN, TABLES, CaseData, values
 from isostable.power.rows import (
     CaseError,
     Record,
@@ -39,29 +39,29 @@ class Cell(NamedTuple):
         return ".".join(part for part in (self.table, self.label, self.name) if part)
 
 
-def _records(grid: Grid, table: str) -> tuple[Record, ...]:
+def _records(grid: CaseData, table: str) -> tuple[Record, ...]:
     single: dict[str, tuple[Record, ...]] = {"": (grid.settings,), "control": (grid.study,)}
     return single[table] if table in single else grid.tables[table]
 
 
-def _cells(grid: Grid, table: str) -> Iterator[Cell]:
+def _cells(grid: CaseData, table: str) -> Iterator[Cell]:
     labels = grid.labels(table) if table in TABLES else [""]
     for k, (label, row) in enumerate(zip(labels, _records(grid, table), strict=True)):
         yield from (Cell(table, k, label, name) for name in fields(type(row)) if name not in _IDENTITY)
 
 
-def read(grid: Grid, cell: Cell) -> object:
+def read(grid: CaseData, cell: Cell) -> object:
     return getattr(_records(grid, cell.table)[cell.row], cell.name)
 
 
-def _is_slack_power(grid: Grid, cell: Cell) -> bool:
+def _is_slack_power(grid: CaseData, cell: Cell) -> bool:
     row = _records(grid, cell.table)[cell.row]
     if not isinstance(row, Generator) or cell.name not in ("mw", "scale"):
         return False
     return row.bus == grid.settings.slack and row.in_service and row is grid.slack
 
 
-def find(grid: Grid, key: str) -> list[Cell]:
+def find(grid: CaseData, key: str) -> list[Cell]:
     """The cells that `key` names; at least one."""
     text = ".".join(part.strip() for part in canonical(key).split("."))
     *path, name = _ALIASES.get(text, text).split(".")
@@ -88,7 +88,7 @@ def find(grid: Grid, key: str) -> list[Cell]:
     raise CaseError(f"{fault}. " + hint.replace("mean '", f"mean '{prefix}"))
 
 
-def matching(grid: Grid, pattern: str) -> list[str]:
+def matching(grid: CaseData, pattern: str) -> list[str]:
     """The key of each real number whose key, with or without its row, fits a shell-style `pattern`."""
     pattern = _ALIASES.get(canonical(pattern), canonical(pattern))
     models: list[tuple[str, type[Record]]] = [("", Settings), ("control", Study), *PLAIN.items()]
@@ -108,7 +108,7 @@ def matching(grid: Grid, pattern: str) -> list[str]:
     return found
 
 
-def override(grid: Grid, overrides: Mapping[str, object]) -> Grid:
+def override(grid: CaseData, overrides: Mapping[str, object]) -> CaseData:
     """A grid with new values. Where two keys name one cell, the later holds."""
     if not isinstance(overrides, Mapping):
         raise CaseError(f'overrides must be a dict such as {{"inverter.kp": 1.9}}, not {overrides!r:.60}.')

@@ -1,4 +1,4 @@
-"""Turn the contents of a case file into a `Grid`."""
+"""Turn the contents of a case file into a `CaseData`."""
 
 import inspect
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 from isostable.power.devices import KINDS, Generator, Model, Regulator
 from isostable.power.files.dispatch import merge, spread
 from isostable.power.files.matpower.network import read_matpower
-from isostable.power.grid import GENERATORS, PLAIN, REGULATORS, TABLES, VERSION, Grid
+from isostable.power.grid import GENERATORS, PLAIN, REGULATORS, TABLES, VERSION, CaseData
 from isostable.power.rows import (
     MAX_DEPTH,
     MAX_ROWS,
@@ -29,7 +29,9 @@ from isostable.power.rows import (
 MAX_KEYS = 200  # far more than any row has; a block's keys are copied into each of its rows
 
 
-def parse(contents: object, source: str, kinds: Iterable[type[Model]] = (), folder: Path = Path()) -> Grid:
+def parse(
+    contents: object, source: str, kinds: Iterable[type[Model]] = (), folder: Path = Path()
+) -> CaseData:
     """Check each row of `contents`, the parsed TOML. A MATPOWER file is looked for in `folder`."""
     _check_bounds(contents, source)
     data, kinds = lowered(contents, source), _checked_kinds(kinds)
@@ -53,7 +55,7 @@ def parse(contents: object, source: str, kinds: Iterable[type[Model]] = (), fold
             machines = [row.site for row in tables["machine"] if isinstance(row, Generator)]
             placed[table] = spread(placed[table], machines, placed[table])
         tables[table] = tuple(build_row(table, row, place, kinds) for place, row in placed[table])
-    return Grid(source, settings, study, tables, kinds)
+    return CaseData(source, settings, study, tables, kinds)
 
 
 def _check_bounds(value: object, source: str, depth: int = 0) -> None:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from isostable.numerics.compiling import Array
 from isostable.power.devices import Generator
-from isostable.power.grid import Grid
+from isostable.power.grid import CaseData
 from isostable.power.rows import Branch, CaseError, Load, Shunt
 
 
@@ -36,7 +36,7 @@ class Admittance:
         return self.incidence.conj().T @ (self.series * (self.incidence @ v)) + self.shunt * v
 
 
-def admittance(grid: Grid) -> Admittance:
+def admittance(grid: CaseData) -> Admittance:
     branches, shunt = grid.live(Branch), np.zeros(len(grid.buses), complex)
     ends = np.array([(grid.buses[row.start], grid.buses[row.end]) for row in branches], int).reshape(-1, 2)
     taps = np.array([cmath.rect(row.tap, math.radians(row.shift)) for row in branches])
@@ -50,7 +50,7 @@ def admittance(grid: Grid) -> Admittance:
     return Admittance(incidence, 1 / np.array([complex(b.r, b.x + b.extra_x) for b in branches]), shunt)
 
 
-def demand(grid: Grid) -> Array:
+def demand(grid: CaseData) -> Array:
     """The complex load at each bus, in per unit."""
     load = np.zeros(len(grid.buses), complex)
     for row in grid.live(Load):
@@ -58,7 +58,7 @@ def demand(grid: Grid) -> Array:
     return load
 
 
-def spanning_angles(grid: Grid, root: int) -> dict[int, float]:
+def spanning_angles(grid: CaseData, root: int) -> dict[int, float]:
     """The angle (degrees) that phase shifters alone give each bus that is joined to the bus `root`."""
     neighbours = defaultdict(list)
     for row in grid.live(Branch):
@@ -73,7 +73,7 @@ def spanning_angles(grid: Grid, root: int) -> dict[int, float]:
     return angles
 
 
-def terminal_impedance(grid: Grid, voltage: Array, load: Array, generators: Sequence[Generator]) -> Array:
+def terminal_impedance(grid: CaseData, voltage: Array, load: Array, generators: Sequence[Generator]) -> Array:
     """The Kron-reduced Z, shape (m, m): terminal voltages from Norton currents on each unit's own base.
 
     The `load` becomes constant impedances at `voltage`.

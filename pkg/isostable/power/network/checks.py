@@ -6,7 +6,7 @@ from collections import Counter
 
 from isostable.power.devices import Generator, Model, Regulator
 from isostable.power.devices.grid_following import GridFollowing
-from isostable.power.grid import GENERATORS, TABLES, Grid
+from isostable.power.grid import GENERATORS, TABLES, CaseData
 from isostable.power.network.admittance import spanning_angles
 from isostable.power.rows import Actuator, Branch, Bus, CaseError, Load, buses_of, listing, suggest
 
@@ -14,17 +14,17 @@ MAX_BUSES = 10_000
 MAX_GENERATORS = 1_000
 
 
-def check(grid: Grid) -> None:
+def check(grid: CaseData) -> None:
     """Raise a `CaseError` for the first fault."""
     for step in _size, _buses, _duplicates, _islands, _slack, _dispatch, _regulators, _inputs:
         step(grid)
 
 
-def _fault(grid: Grid, place: str, cause: str) -> CaseError:
+def _fault(grid: CaseData, place: str, cause: str) -> CaseError:
     return CaseError(f"{grid.source}, {place}: {cause}")
 
 
-def _size(grid: Grid) -> None:
+def _size(grid: CaseData) -> None:
     sizes = ("buses", len(grid.buses), MAX_BUSES), ("generating units", len(grid.generators), MAX_GENERATORS)
     for what, count, limit in sizes:
         if count > limit:
@@ -35,7 +35,7 @@ def _size(grid: Grid) -> None:
         )
 
 
-def _buses(grid: Grid) -> None:
+def _buses(grid: CaseData) -> None:
     listed = Counter(row.bus for row in grid.rows(Bus))
     if twice := [bus for bus, count in listed.items() if count > 1]:
         raise _fault(grid, "[bus]", f"bus {twice[0]} is listed twice; remove or renumber one.")
@@ -50,7 +50,7 @@ def _buses(grid: Grid) -> None:
                     )
 
 
-def _duplicates(grid: Grid) -> None:
+def _duplicates(grid: CaseData) -> None:
     seen = set()
     for row in grid.rows(Model):
         tables = GENERATORS if isinstance(row, Generator) else (row.table,)
@@ -66,7 +66,7 @@ def _duplicates(grid: Grid) -> None:
         seen.add((tables, row.site))
 
 
-def _slack(grid: Grid) -> None:
+def _slack(grid: CaseData) -> None:
     slack, reference, rows = grid.settings.slack, grid.settings.reference, grid.generators.values()
     holding = dict.fromkeys(row.bus for row in rows if row.v is not None)
     if slack not in holding:
@@ -84,7 +84,7 @@ def _slack(grid: Grid) -> None:
         )
 
 
-def _dispatch(grid: Grid) -> None:
+def _dispatch(grid: CaseData) -> None:
     voltage: dict[int, float] = {}
     integrators = set()
     for row in grid.generators.values():
@@ -112,7 +112,7 @@ def _dispatch(grid: Grid) -> None:
             raise _fault(grid, f"[load] at bus {load.bus}", "two loads differ in v; make them equal.")
 
 
-def _islands(grid: Grid) -> None:
+def _islands(grid: CaseData) -> None:
     slack = grid.settings.slack
     root = slack if slack is not None and slack in grid.buses else grid.reference.bus
     if cut := sorted(grid.buses.keys() - spanning_angles(grid, root).keys()):
@@ -125,7 +125,7 @@ def _islands(grid: Grid) -> None:
         )
 
 
-def _regulators(grid: Grid) -> None:
+def _regulators(grid: CaseData) -> None:
     machines = {row.site: row for row in grid.rows(Generator) if row.table == "machine"}
     driven = set()
     for row in grid.live(Regulator):
@@ -143,7 +143,7 @@ def _regulators(grid: Grid) -> None:
         driven.add((row.site, row.drives))
 
 
-def _inputs(grid: Grid) -> None:
+def _inputs(grid: CaseData) -> None:
     inverters = {site: row for site, row in grid.generators.items() if row.table == "inverter"}
     seen = set()
     for number, row in enumerate(grid.rows(Actuator), 1):

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from isostable.numerics.compiling import Array
 from isostable.numerics.text import printable
 from isostable.power.devices import Generator
-from isostable.power.grid import Grid
+from isostable.power.grid import CaseData
 from isostable.power.network.admittance import admittance, demand, spanning_angles
 from isostable.power.rows import Bus, CaseError, Load, Site
 
@@ -58,7 +58,7 @@ class PowerFlow:
 
 
 @np.errstate(all="ignore")  # an overflow ends in the error below
-def solve_power_flow(grid: Grid) -> PowerFlow:
+def solve_power_flow(grid: CaseData) -> PowerFlow:
     """Every unit or load with a `v` holds its bus at that voltage, with no limit on its reactive power."""
     network, load, slack = admittance(grid), demand(grid), grid.buses[grid.slack.bus]
     y, n, scheduled = network.matrix().tocoo(), len(load), -load
@@ -106,11 +106,11 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
     )
 
 
-def _dispatch(grid: Grid, row: Generator) -> complex:
+def _dispatch(grid: CaseData, row: Generator) -> complex:
     return complex(row.scale * (row.mw or 0), row.mvar or 0) / grid.settings.base_mva
 
 
-def _first_guess(grid: Grid) -> Array:
+def _first_guess(grid: CaseData) -> Array:
     """All the angles, then all the magnitudes."""
     shifts, listed = spanning_angles(grid, grid.slack.bus), {row.bus: row for row in grid.rows(Bus)}
     given = {bus: row.angle for bus, row in listed.items() if row.angle is not None}
@@ -130,7 +130,7 @@ def _jacobian(y: sparse.coo_array, v: Array, power: Array, free: Array) -> spars
     return sparse.csc_array((entries[keep], (position[rows[keep]], position[columns[keep]])))
 
 
-def unit_powers(grid: Grid, flow: PowerFlow) -> dict[Site, complex]:
+def unit_powers(grid: CaseData, flow: PowerFlow) -> dict[Site, complex]:
     """Each unit's complex output. Those that hold a bus's voltage share its Mvar by their ratings."""
     powers, rest, holding = {}, flow.generation.copy(), defaultdict[int, float](float)
     for site, row in grid.generators.items():
