@@ -52,8 +52,8 @@ def test_every_way_to_write_the_grid_gives_the_same_voltages(tmp_path, reference
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (raw(30).replace(", 30,", ", 33,"), "announces the generator data, but in version 33"),
-        (raw(34).replace(", 34,", ", 33,"), "announces the switching device data"),
+        (raw(30).replace(", 30,", ", 33,"), "announced as generator data, but in version 33"),
+        (raw(34).replace(", 34,", ", 33,"), "announced as transformer data"),
         (raw(34).replace(", 34, 0, 0, 60", ""), "Add 34 or 35"),
         (raw().partition("Another\n")[2], "starts with IC, SBASE, REV"),
         (raw(FACTS=["'ON',3,0,1"]), r"FACTS data \(1 in service\)"),

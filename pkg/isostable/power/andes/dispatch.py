@@ -40,8 +40,8 @@ def compare(network: Network) -> list[str]:
         for bus in dict.fromkeys(network.converters):
             network.add_load(bus, complex(-needed[ss.Bus.uid[bus]]))
         flow = Flow(network)
-    if np.ptp(flow.stored[1][flow.listed]) == 0:  # equal angles are a flat start
-        return []
+    if np.ptp(flow.stored[1][flow.listed]) == 0:
+        return ["The raw file stores no solved power flow to compare ours with: its angles are all equal."]
     solution = None
     with contextlib.suppress(Diverged):
         if flow.is_stored(solution := flow.solve()):

@@ -256,7 +256,7 @@ class Network:
     def _transformer(self, first: Record, rest: Iterator[Record]) -> None:
         buses = [self._at(first, k) for k in range(3 if first.whole(2, 0) else 2)]
         records = [first, *(next(rest, Record(first.where, [])) for _ in range(len(buses) + 1))]
-        unit = Transformer(records, [self._of_bus("Vn", bus) for bus in buses], self.base)
+        unit = Transformer(records, [self.buses[bus].number(2, 0.0) for bus in buses], self.base)
         status, ratios, shifts = first.whole(11, 1, range(5)), unit.ratios, unit.shifts
         found = [unit.correction(k, self.file, self._tables) for k in range(len(buses))]
         if None in found:

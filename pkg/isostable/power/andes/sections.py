@@ -145,21 +145,22 @@ def _sections(path: Path, body: list[Line], version: int, notices: list[str]) ->
     order, records = _order(version), _records(body)
     found: dict[str, list[Record]] = {name: [] for name in SECTIONS}
     name, late, closed = "bus", order[order.index("area") :], False
+    said: str | None = None
     for record, line in records:
         if record.text(0).upper() == "Q" and len(record.fields) == 1:
             return found
         if closed := _ends_section(record):
             name, said = order[order.index(name) + 1], _announced(line)
-            if name in late and said in late or (name, said) == ("switching device", "transformer"):
+            if (name in late and said in late) or (name, said) == ("switching device", "transformer"):
                 name = said or name
-            elif said not in (None, name) and name not in late or said in ("transformer",) and name == "area":
-                raise CaseError(
-                    f"{record.where}: announces the {said} data, but in version {version} the {name} data "
-                    "come next. Correct the version in the first line, or the lines that close the sections."
-                )
             if name == "substation":
                 return found
             continue
+        if said not in (None, name):
+            raise CaseError(
+                f"{record.where}: is announced as {said} data, but in version {version} the {name} data "
+                "come here. Correct the version in the first line, or the lines that close the sections."
+            )
         if name not in NAMED:
             record.number(0)  # so that a damaged end of a section cannot shift those after it
         found[name].append(record)

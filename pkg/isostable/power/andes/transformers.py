@@ -20,7 +20,8 @@ class Transformer:
     def __init__(self, records: Sequence[Record], kilovolts: Sequence[float], base: float) -> None:
         self.first, self.impedances, *self.windings = records
         self.base = base
-        pairs = list(zip(self.windings, kilovolts, strict=True))
+        # A bus may have no base voltage, and then its winding's serves.
+        pairs = [(w, kv or w.number(1, 0.0) or 1.0) for w, kv in zip(self.windings, kilovolts, strict=True)]
         self.nominal = [winding.number(1, 0.0) / kv or 1.0 for winding, kv in pairs]
         self.ratios = [self._ratio(*pair, each) for pair, each in zip(pairs, self.nominal, strict=True)]
         self.shifts = [math.radians(winding.number(2, 0.0)) for winding in self.windings]
