@@ -27,6 +27,8 @@ from isostable.orbit.smoothness import switch
 FIRST_CHANGE = 0.05  # of α: the most by which the first ring's growth may differ
 HEAVY = 1.0  # once |σ|/Ω has risen by this much, the swing changes 500-fold in a turn, and is no oscillation
 SLOWEST = 0.2  # of the mode's frequency: a slower ring lingers at another equilibrium
+SLOWED = 0.8  # of the mode's frequency: rings that end below this, and falling, are near another equilibrium
+FASTEST = 10  # times the mode's frequency; a stiffening spring would go on for ever
 PLATEAU = 1e7  # the curve has levelled off for good if it is flat over this factor in ρ
 COSTLY_STEP = (
     0.08  # the least step in log ρ for a grid, where a ring that fails takes as long as twenty others
@@ -90,6 +92,8 @@ def _last(balance: Balance, rings: list[Ring]) -> str:
     pole, ring = balance.equilibrium.unstable_eigenvalue, rings[-1]
     if ring.rate.imag < SLOWEST * pole.imag:
         return "The period grows without bound, as when a swing reaches another equilibrium."
+    if ring.rate.imag > FASTEST * pole.imag:
+        return f"The frequency has risen {FASTEST}-fold, and the mode was followed no further."
     if abs(ring.growth) / ring.rate.imag > HEAVY + abs(pole.real) / pole.imag:
         return f"Larger swings {'run away' if ring.growth > 0 else 'die'} within one turn."
     if ring.radius < max(other.radius for other in rings) / 2:
@@ -108,7 +112,7 @@ def _obstacle(balance: Balance, a: Ring, b: Ring) -> str:
         if name := switch(frame, loop / frame.scale):
             return f"Larger swings meet a jump in the rate of {name}. To go on, make it a steep `clip`."
     radial, _, slowing = chord(a, b, 1.0)
-    if slowing < -abs(radial) / 2:
+    if slowing < -abs(radial) / 2 and b.rate.imag < SLOWED * balance.equilibrium.unstable_eigenvalue.imag:
         return "The frequency falls steeply, as when a swing nears another equilibrium, and no ring is left."
     return "No larger ring could be solved."
 

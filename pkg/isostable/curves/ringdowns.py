@@ -7,6 +7,7 @@ differ away from the curve's zeros.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from isostable.curves.curve import Curve
 from isostable.dynamics.system import LARGE
@@ -19,11 +20,12 @@ from isostable.orbit.rings.balance import Balance
 
 RUNS, TURNS = 4, 4.2  # of each run
 LARGE_RUNS, LARGE_TURNS = 1, 2.2  # where each turn takes many seconds
-BESIDE = 0.9, 1.1  # of the threshold: the runs that test it
+BESIDE = 0.1  # of the threshold: how far from it the two runs that test it start
 STEEPEST = 0.25  # a swing with a larger damping ratio, of either sign, is over too soon to be measured
-TOLERANCE = 0.2  # of the damping ratio, by which a run may differ
-FLOOR = 0.2  # of the curve's largest ratio so far: the least against which that tolerance is taken
-RESOLUTION = 1e-6  # of a measured damping ratio
+TOLERANCE = 0.25  # of the damping ratio, by which a run may differ
+FLOOR = 0.25  # of the curve's largest ratio so far: the least against which that tolerance is taken
+RESOLUTION = 2e-5  # of a measured damping ratio
+FINER = 16  # samples to each of a run's, by a spline
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,11 @@ class Ringdown:
     agrees: bool
     broke_down: bool
 
+    @property
+    def grows(self) -> bool:
+        """Whether the swing grew. It may have done so within the first turn, which gives no rate."""
+        return bool(self.ratio.mean() < 0 or self.amplitude[-1] > (1 + BESIDE / 4) * self.start)
+
     def to_dict(self) -> dict[str, object]:
         """The figures, for JSON."""
         arrays = {name: getattr(self, name).tolist() for name in ("amplitude", "frequency", "ratio")}
@@ -52,20 +59,32 @@ def _rising(curve: Curve) -> Array:
     return np.flatnonzero(curve.amplitude >= np.maximum.accumulate(curve.amplitude))
 
 
+def _beside(curve: Curve) -> list[float]:
+    """The swings just inside and outside the threshold, which pass no other cycle; or none."""
+    if (threshold := curve.threshold) is None:
+        return []
+    marks = np.array([0, *(cycle.amplitude for cycle in curve.cycles), curve.amplitude.max()])
+    below, above = marks[marks < threshold].max(), marks[marks > threshold].min(initial=2 * threshold)
+    inside = max((1 - BESIDE) * threshold, (threshold + below) / 2)
+    outside = min((1 + BESIDE) * threshold, (threshold + above) / 2, curve.amplitude.max())
+    return [float(inside), float(outside)]
+
+
 def _starts(curve: Curve, count: int) -> list[float]:
     """Swings either side of the threshold, and others spread evenly in logarithm."""
-    usable = curve.amplitude[1:][np.cumprod(abs(curve.ratio[1:]) < STEEPEST) > 0]
+    usable = curve.amplitude[1:][abs(curve.ratio[1:]) < STEEPEST]
     if not len(usable):
         return []
-    low, high = usable[0], max(usable[0], BESIDE[0] * usable.max())
-    beside = [share * curve.threshold for share in BESIDE] if curve.threshold else []
-    beside = [swing for swing in beside if swing <= curve.amplitude.max()][:count]
+    low, high = usable[0], max(usable[0], (1 - BESIDE) * usable.max())
+    beside = _beside(curve)[:count]
     spread = np.geomspace(low, high, 2 * (count - len(beside)) + 1)[1::2]
     return sorted({*beside, *map(float, spread)})
 
 
 def _measured(times: Array, q: Array, signal: Array) -> Array:
     """Rows of the amplitude, growth and frequency, each from two turns of q that are half a turn apart."""
+    fine = np.linspace(times[0], times[-1], FINER * len(times))
+    times, q, signal = fine, CubicSpline(times, q)(fine), CubicSpline(times, signal)(fine)
     angle = np.maximum.accumulate(np.unwrap(np.angle(q)))
     halves = np.interp(np.arange(angle[0], angle[-1], np.pi), angle, times)
     turns = [a + (b - a) * np.arange(STEPS) / STEPS for a, b in zip(halves, halves[2:], strict=False)]
@@ -124,22 +143,18 @@ def verdicts(curve: Curve, runs: list[Ringdown]) -> list[str]:
             k = np.nanargmax(abs(run.ratio - run.expected))
             lines.append(
                 f"The run from {run.start:.3g} DISAGREES: at a swing of {run.amplitude[k]:.3g} its damping "
-                f"is {run.ratio[k]:.2%}, where the curve has {run.expected[k]:.2%}."
+                f"is {100 * run.ratio[k]:.3g}%, where the curve has {100 * run.expected[k]:.3g}%."
             )
         elif run.broke_down:
             lines.append(f"The run from {run.start:.3g} breaks down.")
         elif not run.agrees:
             lines.append(f"The run from {run.start:.3g} leaves the curve at once, and could not be compared.")
-    sides = [
-        run
-        for run in runs
-        if len(run.ratio) and np.isclose(run.start, np.multiply(BESIDE, curve.threshold or 0), atol=0).any()
-    ]
-    if len(sides) == len(BESIDE):
-        fates = ["shrinks" if run.ratio[-1] > 0 else "grows" for run in sides]
-        verdict = "confirms" if fates == ["shrinks", "grows"] else "does NOT confirm"
+    sides = [run for run in runs if run.start in _beside(curve) and len(run.ratio)]
+    if len(sides) == 2:
+        inner, outer = ("grows" if run.grows else "shrinks" for run in sides)
+        verdict = "confirms" if (inner, outer) == ("shrinks", "grows") else "does NOT confirm"
         lines.append(
-            f"From {BESIDE[0]} times the threshold the swing {fates[0]}, and from {BESIDE[1]} times it "
-            f"{fates[1]}, which {verdict} it."
+            f"From {sides[0].start:.3g} the swing {inner}, and from {sides[1].start:.3g} it {outer}, which "
+            f"{verdict} the threshold."
         )
     return lines

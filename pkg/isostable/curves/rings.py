@@ -4,7 +4,7 @@ import numpy as np
 
 from isostable.curves import limiters
 from isostable.curves.curve import PHASES, Corner, Crossing, Curve
-from isostable.curves.cycles import reached_from, with_cycles
+from isostable.curves.cycles import NOISE, reached_from, with_cycles
 from isostable.curves.placing import FIRST_CHANGE, filled, outward
 from isostable.dynamics.system import System, input_response
 from isostable.errors import ConvergenceError
@@ -92,7 +92,7 @@ def curve_of(system: System, mode: Equilibrium, signal: int | str | None, swing:
         end = "The system is linear along this mode, so every swing has the same damping."
     rings, cycles, remarks = with_cycles(balance, filled(balance, rings))
     solved, last = len(rings), rings[-1]
-    if start and size(last) < (swing or np.inf) and last.growth > 0 and can_simulate(system):
+    if start and size(last) < (swing or np.inf) and last.growth > NOISE * last.rate.imag and can_simulate(system):
         if isinstance(found := reached_from(balance, last), str):
             end = f"{end} {found}"
         elif size(last) < size(found) <= (swing or np.inf):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from isostable.dynamics.algebraic import Elimination
-from isostable.dynamics.system import System
+from isostable.dynamics.system import LARGE, System
 from isostable.errors import AssumptionError
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
@@ -48,7 +48,7 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
         return linear, loop
 
     with np.errstate(all="ignore"):
-        coarse = 10.0 ** np.arange(-20, 21)
+        coarse = np.logspace(-20, 20, 41 if system.n_states > LARGE else 321)  # a hump can be narrow
         linear = scan(coarse, False)[0]
         if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
             linear = scan(coarse, True)[0]

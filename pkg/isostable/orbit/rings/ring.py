@@ -37,7 +37,7 @@ class Ring:
     @property
     def growth(self) -> float:
         """σ."""
-        return self.rate.real
+        return float(self.rate.real)
 
     def resampled(self, points: int) -> "Ring":
         return self if points == len(self.y) else replace(self, y=fourier.sample(self.harmonics, points))
