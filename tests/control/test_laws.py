@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -123,6 +124,7 @@ def test_rings_that_cross_still_give_coordinates_and_feedback():
     model = iso.reduce(reach.system(reach.predator_and_prey), method="rings")
     x = model.state(np.linspace(0, 6, 20)[:, None], [0.05, 0.3, 1])
     np.testing.assert_allclose(model.state(*model.coordinates(x)), x, atol=1e-3)
+    model = replace(model, report=replace(model.report, error=1e-6))  # less than any locator can reach here
     with pytest.warns(UserWarning, match="phase bound"):
         law = control.ManifoldLaw(model, 0.12)
     with pytest.warns(UserWarning, match="only roughly"):

@@ -22,7 +22,7 @@ from isostable.orbit.rings.family import (
 )
 from isostable.orbit.rings.ring import Ring
 from isostable.orbit.settling import can_simulate
-from isostable.orbit.smoothness import switch
+from isostable.orbit.smoothness import is_singular, switch
 
 FIRST_CHANGE = 0.05  # of α: the most by which the first ring's growth may differ
 HEAVY = 1.0  # once |σ|/Ω has risen by this much, the swing changes 500-fold in a turn, and is no oscillation
@@ -46,7 +46,10 @@ def _least_step(balance: Balance) -> float:
 
 
 def outward(balance: Balance, radius: float, size: Swing, swing: float | None) -> tuple[list[Ring], str]:
-    """The rings from the equilibrium to the family's end, or to a `size` of `swing`; and why they end."""
+    """The rings from the equilibrium to the family's end, or to a `size` of `swing`; and why they end.
+
+    The reason is empty if the next ring could not be solved, for which `obstacle` may find one.
+    """
     first = first_ring(balance, radius, FIRST_CHANGE)
     if first is None:
         raise ConvergenceError(
@@ -72,7 +75,7 @@ def outward(balance: Balance, radius: float, size: Swing, swing: float | None) -
             level = level if is_flat(balance, *rings[-2:]) else len(rings) - 1
             if swing is None and ring.radius > PLATEAU * rings[level].radius:
                 return rings[: level + 2], "It levels off: larger swings have the same damping."
-    return rings, _obstacle(balance, *rings[-2:])
+    return rings, ""
 
 
 def _at_swing(balance: Balance, a: Ring, b: Ring, size: Swing, swing: float) -> Ring:
@@ -101,7 +104,7 @@ def _last(balance: Balance, rings: list[Ring]) -> str:
     return ""
 
 
-def _obstacle(balance: Balance, a: Ring, b: Ring) -> str:
+def obstacle(balance: Balance, a: Ring, b: Ring) -> str:
     """What is just beyond the last ring that could be solved."""
     system, origin = balance.system, balance.equilibrium.state
     loop = (1 + 4 * _least_step(balance)) * b.y
@@ -110,7 +113,9 @@ def _obstacle(balance: Balance, a: Ring, b: Ring) -> str:
     if can_simulate(system):
         frame = frame_around(balance, origin + loop)
         if name := switch(frame, loop / frame.scale):
-            return f"Larger swings meet a jump in the rate of {name}. To go on, make it a steep `clip`."
+            if is_singular(frame, loop / frame.scale, name):
+                return f"Larger swings reach a singularity, where the rate of {name} is infinite."
+            return f"Larger swings meet a jump, or a slope as steep as one, in the rate of {name}."
     radial, _, slowing = chord(a, b, 1.0)
     if slowing < -abs(radial) / 2 and b.rate.imag < SLOWED * balance.equilibrium.unstable_eigenvalue.imag:
         return "The frequency falls steeply, as when a swing nears another equilibrium, and no ring is left."

@@ -4,8 +4,8 @@ import numpy as np
 
 from isostable.curves import limiters
 from isostable.curves.curve import PHASES, Corner, Crossing, Curve
-from isostable.curves.cycles import NOISE, reached_from, with_cycles
-from isostable.curves.placing import FIRST_CHANGE, filled, outward
+from isostable.curves.cycles import NOISE, simulated, with_cycles
+from isostable.curves.placing import FIRST_CHANGE, filled, obstacle, outward
 from isostable.dynamics.system import System, input_response
 from isostable.errors import ConvergenceError
 from isostable.numerics import fourier
@@ -21,6 +21,7 @@ from isostable.orbit.settling import can_simulate
 
 MOST_HARMONICS = 200  # that are kept; enough for a spike
 PROMINENT = 0.2  # of the largest participation: the first state with that much is the signal
+SAME = 0.01  # a simulated cycle within this share of a solved one is that one
 FEWEST = 8  # the first ring is at most this many times smaller than the swing that is asked for
 
 
@@ -90,14 +91,22 @@ def curve_of(system: System, mode: Equilibrium, signal: int | str | None, swing:
     rings, end = outward(balance, radius, size, reach)
     if not (start or swing):
         end = "The system is linear along this mode, so every swing has the same damping."
+    stuck, end = not end, end or obstacle(balance, *rings[-2:])
     rings, cycles, remarks = with_cycles(balance, filled(balance, rings))
-    solved, last = len(rings), rings[-1]
-    if start and size(last) < (swing or np.inf) and last.growth > NOISE * last.rate.imag and can_simulate(system):
-        if isinstance(found := reached_from(balance, last), str):
-            end = f"{end} {found}"
-        elif size(last) < size(found) <= (swing or np.inf):
-            rings.append(found)
-            cycles[found], remarks[found] = True, "is beyond the last ring, and was found by simulation"
+    solved, last, most = len(rings), rings[-1], swing or np.inf
+    if (
+        start
+        and size(last) < most
+        and (stuck or last.growth > NOISE * last.rate.imag)
+        and can_simulate(system)
+    ):
+        found, fate = simulated(balance, last)
+        known = [size(ring) for ring in cycles]
+        for ring, attracts in found.items():
+            if (1 + SAME) * max(known, default=0) < size(ring) <= most:
+                rings.append(ring)
+                cycles[ring], remarks[ring] = attracts, "is beyond the last ring, and was found by simulation"
+        end = f"{end} {fate}".strip()
     notes += [f"The cycle at {size(ring):.4g} {remark}." for ring, remark in remarks.items()]
     if abs(rings[1].growth - rings[0].growth) > FIRST_CHANGE * growth_scale(balance):
         notes.append("A limiter acts at the equilibrium itself, so the eigenvalue holds for no real swing.")

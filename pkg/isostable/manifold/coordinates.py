@@ -120,6 +120,9 @@ def locate(
             # The nearest point is always nearer, so it counts only if it is ten times so.
             better = other[2] * (10 if normal else 1) < found[2, doubtful]
             found[:, doubtful] = np.where(better, other, found[:, doubtful])
+    if not exact:  # rough gradients can bring a state from far outside to rest in the margin
+        rim = abs(modal(fourier.phases(MESH_PHASES)[:, None], [surface.knots[0], 0.0]) @ [1, 1j]).max()
+        found[2, abs(q) > (1 + DOUBTFUL) * rim] = np.inf
     theta, eta, distance = found.reshape(3, *x.shape[:-1])
     if (lost := np.isinf(distance)).any():
         raise ValueError(

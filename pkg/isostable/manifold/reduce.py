@@ -31,7 +31,7 @@ CONSTRUCTIONS: dict[str, Callable[..., Built]] = {
     "rings": rings.construct,
 }
 METHODS = ("auto", *CONSTRUCTIONS)
-ROUGH = 0.01  # an estimated error above which an exact construction warns
+ROUGH, ROUGH_RINGS = 0.01, 0.25  # the estimated errors above which an exact construction and the rings warn
 
 log = logging.getLogger("isostable")
 
@@ -170,7 +170,7 @@ def _reduce(
     report = built.report
     if used == "rings":
         report = replace(report, reason=" ".join(reasons) or "The rings were asked for.")
-    elif tol is None and report.error > ROUGH:
+    if tol is None and report.error > (ROUGH_RINGS if used == "rings" else ROUGH):
         log.warning("The model's estimated error is %.0e; see model.report.", report.error)
     given = {
         name: np.asarray(value).item() for name, value in {"tol": tol, **options}.items() if value is not None

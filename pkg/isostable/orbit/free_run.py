@@ -9,17 +9,18 @@ from isostable.errors import ConvergenceError
 from isostable.numerics.compiling import Array
 
 STEPS = 48  # in a turn; the trapezoidal rule then leaves 0.4% of the growth
+LOST = 1e3  # a variable that strays this many times further than any did at the start has run away
 TOL = 1e-8
 
 
 def free_run(frame: Frame, x: Array, period: float, turns: float) -> tuple[Array, Array]:
-    """Times and states from `x`. They end early if the simulation breaks down."""
+    """Times and states from `x`. They end early if the simulation breaks down or runs away."""
     system, times, states = frame.system, [0.0], [x]
 
     def keep(time: float, state: Array) -> bool:
         times.append(time)
         states.append(state)
-        return False
+        return bool(abs(state - frame.origin).max() > LOST * abs(x - frame.origin).max() and time > period)
 
     with contextlib.suppress(ConvergenceError):
         if hasattr(system, "simulate_loop"):

@@ -13,17 +13,19 @@ from isostable.numerics.progress import working
 from isostable.orbit.cycle import Cycle
 from isostable.orbit.equilibrium import Equilibrium, find_equilibrium, listed
 from isostable.orbit.floquet import floquet, radial_exponent, radial_mode
+from isostable.orbit.free_run import free_run
 from isostable.orbit.rings.balance import Balance
 from isostable.orbit.rings.family import CYCLE_TAIL, close
 from isostable.orbit.rings.growing import grow, inside
 from isostable.orbit.rings.onset import onset
 from isostable.orbit.rings.ring import POINTS, Ring
 from isostable.orbit.rings.stability import instability, multipliers
-from isostable.orbit.settling import can_simulate, settle, turns
+from isostable.orbit.settling import NoCycleError, can_simulate, settle, turns
 from isostable.orbit.shooting import Orbit, phase_zero, shoot
 from isostable.orbit.smoothness import corner
 
 SLOW_GROWTH = 0.005  # α/β under which a simulation from a small amplitude would not settle in time
+LAST_TURNS = 40  # that a grid is simulated beyond its last ring
 DOUBT = 1e-6, 0.05  # the least and the most by which a multiplier may pass one through error alone
 _ALGEBRAIC = "The system has algebraic variables."
 _UNRESOLVED = "Shooting cannot resolve the Floquet modes, as when a multiplier is within rounding of one."
@@ -119,16 +121,32 @@ def _repelling(multiplier: complex) -> AssumptionError:
     )
 
 
+def _unclosed(balance: Balance, last: Ring) -> Exception:
+    """Why a system too large for `settle` has no cycle, by a run in its own simulator if it has one."""
+    system, loop = balance.system, balance.equilibrium.state + last.y
+    still = f"the rings end while the swing still grows at {last.growth:.3g} /{system.time_unit}"
+    outcome = "It may escape, or meet a jump in f"
+    if simulator := getattr(system, "simulator", None):
+        frame, period = frame_around(balance, loop), 2 * np.pi / last.rate.imag
+        times, _ = free_run(frame, loop[0], period, LAST_TURNS)
+        if times[-1] < (LAST_TURNS - 1) * period:
+            return NoCycleError(
+                f"{still}, and in {simulator} a run from the last ring is lost "
+                f"after {times[-1]:.3g} {system.time_unit}, as when a grid loses synchronism or voltage"
+            )
+        outcome = f"In {simulator} it stays bounded for {LAST_TURNS} turns more, so it may meet a jump in f"
+    return ConvergenceError(
+        f"No cycle was found: {still}. {outcome}. `damping` shows the swings that can be followed, and "
+        "`quench` with a `target` and a `swing` damps those."
+    )
+
+
 def _from_simulation(balance: Balance, rings: list[Ring], loop: Array) -> Oscillation:
     """Let the oscillation grow from a `loop` of small amplitude, and close the orbit that it reaches."""
     system, equilibrium = balance.system, balance.equilibrium
     origin, pole = equilibrium.state, equilibrium.unstable_eigenvalue
     if not can_simulate(system):
-        raise ConvergenceError(
-            f"No cycle was found: the rings end while the oscillation still grows at {rings[-1].growth:.3g} "
-            f"/{system.time_unit}, and the system is too large to simulate here. It may escape, or meet a "
-            "jump in f. Simulate it in another program, or move nearer to the Hopf point."
-        )
+        raise _unclosed(balance, rings[-1])
     small = frame_around(balance, loop)
     start = rings[-1].y[0] if pole.real < SLOW_GROWTH * pole.imag and rings[1:] else (loop[0] - origin) / 4
     # Start a little off any invariant plane, in which an unstable cycle would pass for an attractor.

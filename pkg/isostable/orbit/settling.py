@@ -14,7 +14,7 @@ from isostable.numerics.progress import working
 from isostable.orbit.equilibrium import Equilibrium, listed
 from isostable.orbit.floquet import floquet
 from isostable.orbit.shooting import Orbit, shoot, shoot_by_differences
-from isostable.orbit.smoothness import corner, switch
+from isostable.orbit.smoothness import corner, is_singular, switch
 
 ROUNDS, TURNS, SAMPLES = 24, 32, 4096
 IMPLICIT_VARIABLES = 100  # most variables of an algebraic system, whose steps need dense inverses
@@ -53,7 +53,11 @@ def _advance(frame: Frame, x: Array, times: Array) -> tuple[Frame, Array]:
     size = abs(reached).max(initial=0)
     if 0 < len(reached) < len(y) and size < 1e9:
         ahead = np.outer(1 - np.cos(fourier.phases(5)), times[1] * frame.field(reached[-1:]))
-        if name := switch(frame, reached[-1] + frame.system.mass * ahead):
+        if name := switch(frame, loop := reached[-1] + frame.system.mass * ahead):
+            if is_singular(frame, loop, name):
+                raise NoCycleError(
+                    f"the swing escapes. It reaches a singularity, where the rate of {name} is infinite"
+                )
             raise ConvergenceError(
                 f"The rate of {name} switches back and forth without end, as with `sign` in sliding "
                 "friction, so the motion cannot be followed. Write `jnp.clip(v / width, -1, 1)` for "

@@ -10,6 +10,7 @@ from isostable.numerics.compiling import Array
 
 GRIDS = (1024, 16384)  # what still looks like a jump on the finer grid is one, for every purpose here
 JUMP = 0.4  # second differences over one step and four are as 1 or 1/2 at a jump, and 1/4 or less otherwise
+POLE = 20  # on the finer grid, 1/x exceeds its 99th percentile by 80 times or more, and a jump hardly at all
 NEGLIGIBLE = 1e-3  # of the oscillation's own rate
 
 
@@ -33,6 +34,13 @@ def _jumping(frame: Frame, loop: Array, function: Callable[[Array], Array]) -> l
 def switch(frame: Frame, loop: Array) -> str | None:
     """A variable whose rate jumps on the scaled `loop`, as that of an integrator does at its bound."""
     return next(iter(_jumping(frame, loop, frame.system.field)), None)
+
+
+def is_singular(frame: Frame, loop: Array, name: str) -> bool:
+    """Whether the rate that `switch` has named leaves every bound there, as 1/x does."""
+    states = frame.to_state(fourier.sample(fourier.harmonics(loop), GRIDS[-1]))
+    rate = abs(frame.system.field(states)[:, frame.system.index(name)])
+    return bool(rate.max() > POLE * np.quantile(rate, 0.99))
 
 
 def corners(frame: Frame, loop: Array) -> list[str]:

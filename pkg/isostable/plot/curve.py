@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from isostable.curves.curve import WELL_DAMPED, Curve
 from isostable.plot.style import CYCLE, PALETTE, UNCONTROLLED
@@ -44,7 +45,8 @@ def _draw(top: Axes, bottom: Axes, curve: Curve, runs: Sequence[Ringdown]) -> No
     bottom.plot(swing, curve.frequency[part], color=CYCLE)
     if (ratio < 0).any():
         style = {"color": GROWING, "alpha": 0.3, "linewidth": 0, "label": "the swing grows"}
-        top.fill_between(swing, ratio, 0, where=ratio <= 0, interpolate=True, **style)
+        rising = swing >= np.maximum.accumulate(swing)
+        top.fill_between(swing[rising], np.minimum(ratio[rising], 0), 0, **style)
     if curve.growth_interval is not None and curve.frequency_interval is not None:
         band = -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
         top.fill_between(swing, *band[:, part], color=UNCONTROLLED, alpha=0.3, label="90% interval")
@@ -62,6 +64,7 @@ def _draw(top: Axes, bottom: Axes, curve: Curve, runs: Sequence[Ringdown]) -> No
         bottom.set(xscale="log", xlim=(swing[1] / 3, 1.2 * swing.max()))
     else:
         bottom.set_xlim(0, 1.03 * swing.max())
+        bottom.xaxis.set(major_locator=MaxNLocator(4), major_formatter="{x:g}")
     for axes, least in (top, 0.0), (bottom, 0.01 * curve.frequency[0]):
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, high - least), max(high, low + least))

@@ -146,7 +146,7 @@ def zero_share(a: Ring, b: Ring) -> float:
     with np.errstate(all="ignore"):
         share = np.float64(a.growth) / (a.growth - b.growth)
         radius = np.sqrt(a.radius**2 + share * (b.radius**2 - a.radius**2))
-    return float(share * (b.radius + a.radius) / (radius + a.radius))
+        return float(share * (b.radius + a.radius) / (radius + a.radius))
 
 
 def close(balance: Balance, other: Ring, guess: Ring, tail: float | None = None) -> Ring | None:

@@ -13,7 +13,21 @@ from isostable.orbit.equilibrium import Equilibrium
 
 # Nonlinearity matters once it changes the growth by the first share of α, or the motion by the second of λ_u.
 GROWTH_CHANGE, MOTION_CHANGE = 0.6, 0.5
+JUMP, ROUNDING = 1e-3, 1e-9  # f has jumped if it errs by these shares of its terms' changes and sizes
 UNDAMPED = 1e-9  # of β, which stands for a smaller α
+
+
+def _first_jump(
+    system: System, equilibrium: Equilibrium, loops: Array, amplitudes: Array
+) -> tuple[float, Array] | None:
+    """The last of the `loops` on which f itself is linear. Derivatives are blind to a jump."""
+    x, a = equilibrium.state, equilibrium.jacobian
+    y = loops.reshape(-1, len(x))
+    excess = abs(system.field(x + y) - system.field(x[None]) - y @ a.T)
+    allowed = JUMP * abs(y) @ abs(a).T + ROUNDING * abs(a) @ abs(x)
+    linear = (excess <= allowed).reshape(loops.shape).all(axis=(0, 2))
+    ends = np.flatnonzero(linear[:-1] & ~linear[1:])
+    return (float(amplitudes[ends[0]]), x + loops[:, ends[0]]) if len(ends) else None
 
 
 def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple[float, Array] | None:
@@ -53,7 +67,7 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
         if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
             linear = scan(coarse, True)[0]
         if linear.all():
-            return None
+            return _first_jump(system, equilibrium, coarse[:, None] * shape, coarse)
         if not linear[0]:
             raise AssumptionError(
                 "f is not smooth at the equilibrium: its derivative jumps, or is NaN, arbitrarily near to "
