@@ -23,7 +23,7 @@ def test_three_windings_obey_kirchhoffs_law_with_their_corrected_impedance(refer
     v = voltages(reference)
     arms = 1j * np.array([0.1 * 1.3, 1e-4, 0.2])  # the table gives 1.3 at a ratio of 1.05
     inner = v[2:5] / [1.05, 1, 0.98]
-    currents = (inner - v[5]) / (arms + 1e-8 + 1e-8j)
+    currents = (inner - v[5]) / arms
     assert currents.sum() == pytest.approx(0, abs=1e-6)
     assert -(inner * currents.conj())[1:] == pytest.approx([0.4 + 0.1j, 0.2j * abs(v[4]) ** 2], abs=1e-6)
 

@@ -6,7 +6,7 @@ import contextlib
 import numpy as np
 
 from isostable.power.andes import session
-from isostable.power.andes.flow import PADDING, Diverged, Flow, Solution
+from isostable.power.andes.flow import Diverged, Flow, Solution
 from isostable.power.andes.raw import Network
 
 
@@ -78,7 +78,7 @@ def settle(network: Network) -> list[str]:
         if unit.step_up:  # the file's powers are those at its bus, past the transformer
             z, ratio = unit.step_up
             current = np.conj(power / magnitude[k]) * ratio
-            inner = magnitude[k] / ratio + (z + PADDING) * current
+            inner = magnitude[k] / ratio + z * current
             power = inner * np.conj(current)
             magnitude[terminal], angle[terminal] = abs(inner), angle[k] + cmath.phase(inner)
         _set(network, unit.idx, p0=power.real, q0=power.imag, v0=magnitude[terminal], a0=angle[terminal])

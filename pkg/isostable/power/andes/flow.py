@@ -15,7 +15,7 @@ from scipy import sparse
 from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
 from isostable.power.andes import outages, session
-from isostable.power.andes.raw import Network
+from isostable.power.andes.raw import PADDING, Network
 from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
@@ -28,7 +28,6 @@ RELEASES = 3  # times that a unit may come off a reactive limit, so that none go
 AT_LIMIT = 1e-4  # p.u.; files round voltages and powers to about this
 MOVED = 0.002, np.radians(0.5)  # a voltage or an angle this far from the stored one is another solution
 IDLE = 1e-3  # of its rating: the weight of a unit with no active power, when reactive power is shared
-PADDING = 1e-8 + 1e-8j  # ANDES adds this to every impedance
 
 
 class Diverged(CaseError):

@@ -25,7 +25,8 @@ PLANT, SWING, ISOLATED = 2, 3, 4  # types of bus
 SWITCH = range(2)
 LEAST_REACTANCE = 1e-4  # p.u.; PSS/E's threshold for a branch of no impedance
 NO_IMPEDANCE = (
-    1e-7  # p.u.; less is rounding error, as in the arm of a star. ANDES allows no reactance of zero
+    1e-7  # p.u.; less is rounding error, as in the arm of a star
+PADDING = 1e-8 + 1e-8j  # ANDES adds this to every impedance, which would make results depend on the base
 )
 TERMINALS = 1_000_000  # past PSS/E's bus numbers: a unit behind its own transformer at bus 7 is at 1000007
 ANY_VOLTAGE = dict(vmin=0.01, vmax=100.0)  # p.u.; outside these ANDES's power flow makes a load an impedance
@@ -250,7 +251,7 @@ class Network:
 
     def _join(self, bus1: int, bus2: int, on: int, z: complex, **more: float) -> str:
         bases = dict(Sn=self.base, Vn1=self._of_bus("Vn", bus1), Vn2=self._of_bus("Vn", bus2))
-        z = complex(z.real, z.imag or NO_IMPEDANCE) if abs(z) > NO_IMPEDANCE else 1j * LEAST_REACTANCE
+        z = (z if abs(z) > NO_IMPEDANCE else 1j * LEAST_REACTANCE) - PADDING
         return self.ss.add("Line", bus1=bus1, bus2=bus2, u=int(on), r=z.real, x=z.imag, **bases, **more)
 
     def _transformer(self, first: Record, rest: Iterator[Record]) -> None:
