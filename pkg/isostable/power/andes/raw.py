@@ -24,10 +24,8 @@ if TYPE_CHECKING:
 PLANT, SWING, ISOLATED = 2, 3, 4  # types of bus
 SWITCH = range(2)
 LEAST_REACTANCE = 1e-4  # p.u.; PSS/E's threshold for a branch of no impedance
-NO_IMPEDANCE = (
-    1e-7  # p.u.; less is rounding error, as in the arm of a star
+NO_IMPEDANCE = 1e-7  # p.u.; less is rounding error, as in the arm of a star
 PADDING = 1e-8 + 1e-8j  # ANDES adds this to every impedance, which would make results depend on the base
-)
 TERMINALS = 1_000_000  # past PSS/E's bus numbers: a unit behind its own transformer at bus 7 is at 1000007
 ANY_VOLTAGE = dict(vmin=0.01, vmax=100.0)  # p.u.; outside these ANDES's power flow makes a load an impedance
 PARTS = "The raw file's current and admittance loads are such in the power flow, and then follow --loads."
