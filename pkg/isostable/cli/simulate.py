@@ -54,6 +54,8 @@ def run(args: argparse.Namespace) -> None:
     event = f"{' and '.join(map(str, trips))} tripped at {args.at:g} s" if trips else "nothing tripped"
     panels = _panels(result)
     report("\n".join([f"{origin.name}: {event}, and run to {result.time[-1]:g} s.", *_summary(panels)]))
+    lowest = min(v.min() for v in panels[VOLTAGE].values())
+    notices += loads.at_low_voltage(ss, lowest)
     report("\n".join(f"Note: {notice}" for notice in notices))
     table = pandas.DataFrame(np.column_stack([result.time, result.values]), columns=["time", *result.names])
     write_table(folder / "run.csv", table)

@@ -94,3 +94,13 @@ def test_with_no_governor_only_the_two_zero_modes_move(tmp_path):
 
 def test_the_hidden_case_passes_a_small_signal_study():
     assert swing_mode(load_grid("hidden", inputs=[])) == pytest.approx(-0.7779 + 4.8504j, abs=2e-3)
+
+
+def test_two_integrators_on_one_voltage_leave_a_slow_mode_and_a_notice(tmp_path):
+    integrating = "{} 'ESST4B' {} 0.02 4 4 1 -0.9 0.01 1 0 1 -0.9 0 6 0 8 0.1 0 0 /\n"
+    units = [SWING, unit(2, p=200), unit(2, "G1", p=200), unit(2, "X", on=0)]
+    models = dyr((1, 1)) + dyr((2, 1), (2, "G1"), models=(MACHINE, integrating)) + "2 'NOSUCH' X 1 2 /\n"
+    system = load_grid(**files(tmp_path, raw(units=units), models), inputs=[])
+    assert "two integrators hold one quantity" in " ".join(system.notices)
+    slowest = sorted(modes(system), key=abs)
+    assert -2e-3 < slowest[0].real < -1e-4 and abs(slowest[1]) > 0.05

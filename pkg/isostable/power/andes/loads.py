@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # ANDES's settings for the share of each kind, in the active and in the reactive power.
 LOADS = {"impedance": ("p2z", "q2z"), "current": ("p2i", "q2i"), "power": ("p2p", "q2q")}
+GIVES_WAY = {"current": 0.5, "power": 0.7}  # p.u.; below these PSS/E by default lets such loads fall away
 
 
 def choose(ss: andes.System, loads: str) -> None:
@@ -36,3 +37,12 @@ def notice(ss: andes.System) -> str:
     others = " or ".join(other for other in LOADS if other != kind)
     own = ", but for those with a model of their own" if (ss.PQ.ue.v < ss.PQ.u.vin).any() else ""
     return f"Loads are {what}{own}. That can decide stability: compare --loads {others}."
+
+
+def at_low_voltage(ss: andes.System, lowest: float) -> list[str]:
+    """A notice, if a run has reached voltages at which PSS/E's loads differ from ours."""
+    if lowest >= (least := GIVES_WAY.get(kind := chosen(ss), -np.inf)):
+        return []
+    return [
+        f"A voltage falls to {lowest:.2f} p.u. Below {least} PSS/E lowers loads of constant {kind}; ours stay."
+    ]
