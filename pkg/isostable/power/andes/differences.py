@@ -47,4 +47,22 @@ def notices(ss: andes.System) -> list[str]:
     found = [f"{remark}: {session.listing(where)}." for remark, where in devices.items()]
     if theirs:
         found.append(f"This case keeps ANDES's models. Unlike PSS/E's, its {'; '.join(theirs)}.")
-    return found
+    return found + _torque(ss)
+
+
+def _torque(ss: andes.System) -> list[str]:
+    """PSS/E divides a turbine's power by the speed. The textbooks and ANDES do not, nor we unless asked."""
+    power, inertia, changes = 0.0, 0.0, []
+    for model in session.models(ss):
+        if (
+            "by_speed" in model.params
+            and (on := model.ue.v * (model.M.v > 0) * (model.by_speed.v != 1)).any()
+        ):
+            power, inertia = power + on @ model.tm.v, inertia + on @ model.M.v
+            changes.append(f"--set {model.class_name}.by_speed=1")
+    if not changes:
+        return []
+    return [
+        "Turbine power is taken as torque. PSS/E divides it by the speed, so that its swings decay faster, "
+        f"by about {power / inertia / 2:.2g} /s. For that, give {' '.join(changes)}."
+    ]

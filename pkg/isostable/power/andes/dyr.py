@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -31,6 +32,8 @@ NUMBERING = (
 )
 UNKNOWN, NO_UNIT = "there is no such model here", "the power flow has no such machine"
 NO_PARENT = "the device that it acts on has no model"
+_LOAD = re.compile(r"(AL|AR|ZN|OW|BL)(U\d)?$")  # the name of a load's model
+_WIDE = re.compile(r"(AL|AR|ZN|OW)(U\d)?$|^USR(?!MDL|LOD)", re.IGNORECASE)  # and of any that is not for a bus
 SCREEN = 12  # the most lines of a refusal's list
 
 
@@ -43,7 +46,7 @@ def read(ss: andes.System, path: Path, network: Network | None) -> tuple[list[st
         circuits = {}
         loads = [Load(idx, bus, 1, 1, 1, 1) for idx, bus in zip(ss.PQ.idx.v, ss.PQ.bus.v, strict=True)]
         units = {(at[0], k): e.devices[0][1] for (at, k), e in outages.numbered(ss).items() if len(at) == 1}
-    reading = _Reading(ss, circuits, units)
+    reading = _Reading(ss, circuits, units, whole_network=not (network and network.dropped))
     if not (found := list(entries(path))):
         raise CaseError(f"{path}: holds no dynamic models. Check that it is the dyr file.")
     inverters = [e for e in found if not e.known and e.model in _INTERIM]
@@ -69,8 +72,10 @@ def _interim(ss: andes.System, found: list[Entry], circuits: Mapping[Any, str]) 
 class _Reading:
     """The devices that the records of one file become, and the records that become none."""
 
-    def __init__(self, ss: andes.System, circuits: Mapping[Any, str], units: Mapping[Unit, Idx]) -> None:
-        self.ss, self.units = ss, units
+    def __init__(
+        self, ss: andes.System, circuits: Mapping[Any, str], units: Mapping[Unit, Idx], whole_network: bool
+    ) -> None:
+        self.ss, self.units, self.whole_network = ss, units, whole_network
         self.idx: dict[tuple[Any, str], Idx] = {(unit, "StaticGen"): idx for unit, idx in units.items()}
         self.grid = Grid(ss, circuits, self.idx)
         self.roles: dict[tuple[Unit, str], Entry] = {}  # a unit has at most one model of each group
@@ -87,15 +92,28 @@ class _Reading:
         model = self.ss.StaticGen.idx2model(self.units[unit])
         return model.bus.v[model.idx2uid(self.units[unit])]
 
+    def _for_nothing(self, entry: Entry) -> bool:
+        """Whether it is for a bus that is not there, or names a dc line or FACTS device and there is none."""
+        first = entry.record.text(0)
+        if first.isdecimal():  # which may also count areas, zones, owners or a user's models
+            return (
+                int(first) > 0
+                and int(first) not in self.ss.Bus.uid
+                and not _WIDE.search(entry.record.text(1) + entry.model)
+            )
+        return self.whole_network and first[:1].isalpha()
+
     def sort(self, found: Iterable[Entry]) -> None:
         for entry in found:
             if entry.model in EVENTS:
                 self.aside["The dyr file's timed events are ignored"].append(entry)
             elif RELAYS.fullmatch(entry.model):
                 self.aside["Protective relays are set aside, so nothing trips"].append(entry)
+            elif not entry.known and self._for_nothing(entry):
+                self.aside["As in PSS/E, records for no device of the power flow are ignored"].append(entry)
             elif not entry.known:
                 of_unit = entry.record.text(0).isdecimal() and entry.unit in self.units
-                if not of_unit or self._on(entry.unit) or entry.model.removesuffix("U1")[-2:] in SCOPES:
+                if not of_unit or self._on(entry.unit) or _LOAD.search(entry.model):
                     self.dropped.append((entry, UNKNOWN))
             elif (group := diagram(entry.known).group) == "DynLoad":
                 self.load_entries.append(entry)
@@ -166,7 +184,7 @@ class _Reading:
             covered = [k for k in loads if name in ("*", k.id) and (not scope or getattr(k, scope) == number)]
             chosen.update({load.idx: (load, entry, values) for load in covered})
             if not covered:
-                self.aside["As in PSS/E, records for no load of the power flow are ignored"].append(entry)
+                self.aside["As in PSS/E, records for no device of the power flow are ignored"].append(entry)
         for load, entry, values in chosen.values():
             if self.ss.PQ.get("u", load.idx) and self.ss.Bus.get("u", load.bus):
                 try:

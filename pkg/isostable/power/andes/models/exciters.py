@@ -24,7 +24,7 @@ def _error(d: Diagram, start: str, *, TR: str = "TR", stabilised: str = "1") -> 
 
 
 def _rate_feedback(d: Diagram, u: str, KF: str = "KF", TF: str = "TF") -> None:
-    d.require(f"{KF} == 0 or {TF} > 0", f"{TF} must be positive")
+    d.differs(f"{KF} != 0 and {TF} == 0", "A rate feedback whose time constant is zero is left out")
     d.washout("VF", u, KF, TF)
 
 

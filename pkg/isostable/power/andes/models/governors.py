@@ -149,9 +149,9 @@ def GGOV1(d: Diagram) -> None:
     d.lag("last", "fsr", str(STEP))
     d.let(fsra=f"where(Ka*Aset > 0, last + Ka*{STEP}*(Aset - acceleration), 1e3)")
 
-    d.clip("selected", "fsrn", None, "minimum(fsra, where(Kpload > 0, fsrt, 1e3))")
+    d.clip("least", "fsrn", None, "minimum(fsra, where(Kpload > 0, fsrt, 1e3))")
     d.differs("Kpload == 0 and KIload != 0", "A load limiter with no proportional gain is left out")
-    d.clip("fsr", "selected", "VMIN", "VMAX", start="fuel0")
+    d.clip("fsr", "least", "VMIN", "VMAX", start="fuel0")
     # An integral follows the demand that is selected, so that it does not wind up meanwhile.
     tracking = f"error + (fsr - fsrn)/maximum(Kpgov, KIgov*{STEP} + 1e-9)"
     d.integrator("integral", tracking, "KIgov", start="fuel0")

@@ -13,18 +13,16 @@ def quadratic(d: Diagram, name: str, x: str, E1: str, S1: str, E2: str, S2: str)
     """
     d.let(E_high=f"maximum({E1}, {E2})", E_low=f"minimum({E1}, {E2})")
     d.let(S_high=f"where({E2} > {E1}, {S2}, {S1})", S_low=f"where({E2} > {E1}, {S1}, {S2})")
-    d.let(saturates="E_low > 0 and S_low > 0 and S_high > 0", root="sqrt(S_low*E_low/(S_high*E_high))")
-    d.require(
-        "not saturates or S_low*E_low < S_high*E_high and E_low < E_high",
-        "its saturation must rise with the voltage",
-    )
+    d.let(given="E_low > 0 and S_low > 0 and S_high > 0", root="sqrt(S_low*E_low/(S_high*E_high))")
+    d.let(saturates="given and S_low*E_low < S_high*E_high and E_low < E_high")
+    d.differs("given and not saturates", "Saturation that does not rise with the voltage is left out")
     d.const(SAT_A="where(saturates, (E_low - root*E_high)/(1 - root), 0)")
     d.const(SAT_B="where(saturates, S_high*E_high/(E_high - SAT_A)**2, 0)")
     d.let(**{name: f"SAT_B*({x} > SAT_A)*({x} - SAT_A)**2"})
 
 
 def _exponential(d: Diagram) -> None:
-    d.require("S10*S12 == 0 or 0 < S10 <= S12", "its saturation must rise with the voltage")
+    d.require("S10 >= 0 and S12 >= 0", "its saturation must not be negative")
     d.let(Se="(S12 > 0)*S10*psi2**where(S10*S12 > 0, log(S12/S10)/log(1.2), 1)")
 
 
@@ -37,7 +35,7 @@ def _machine(d: Diagram, x: str, axis: str) -> None:
         values.setdefault("xd1", source.get("xs", values["gen"]))
 
     d.link("gen", "StaticGen", replaces=True)
-    d.parameter(ra=0.0)
+    d.parameter(ra=0.0, by_speed=0.0)  # see `differences` for the latter
     d.on_read(read)
     d.on_system_base(power="M D", z=" ".join(p for p in d.parameters if p[0] == "x" or p == "ra"))
     d.outer("bus", "v a")
@@ -46,7 +44,8 @@ def _machine(d: Diagram, x: str, axis: str) -> None:
     d.let(to_rotor="1j*exp(-1j*delta)", turning="ue*(M > 0)")
     angle = f"a + angle(({axis})/V0)"
     d.state("delta", "turning*2*pi*fn*(omega - 1) + (M == 0)*(initial(delta) - delta)", "M > 0", start=angle)
-    d.state("omega", "turning*(tm - te - D*(omega - 1)) + (M == 0)*(1 - omega)", "M", start="1")
+    d.let(torque="(tm - D*(omega - 1))*where(by_speed == 1, 1/omega, 1)")
+    d.state("omega", "turning*(torque - te) + (M == 0)*(1 - omega)", "M", start="1")
     d.variable("vd", "v*sin(delta - a)")
     d.variable("vq", "v*cos(delta - a)")
     d.solve("Id", f"ue*(psi2d - ra*Iq - vq) - {x}*Id", "real(I0*to_rotor)")
@@ -77,7 +76,8 @@ def GENCLS(d: Diagram) -> None:
 def _field_axis(d: Diagram, saturation: str, q_saturation: str) -> None:
     """The field winding and the damper of the d axis."""
     d.positive("M Td10 xd2")
-    d.require("xl < xd1 and xl < xd", "Xl must be less than X'd and Xd")
+    d.require("xl != xd1 and xl != xd", "Xl must be less than X'd and Xd")
+    d.differs("xl > xd1", "Xl exceeds X'd, as no machine's can; check it")
     _machine(d, "xd2", f"E0*(1 + {q_saturation}) + 1j*(xq - xd2)*I0")
     d.let(gd1="(xd2 - xl)/(xd1 - xl)", gd2="(xd1 - xd2)/(xd1 - xl)**2", gqd="(xq - xl)/(xd - xl)")
     d.variable("psi2d", "gd1*e1q + (1 - gd1)*e2d", "imag(E0*to_rotor)")
@@ -89,7 +89,8 @@ def _field_axis(d: Diagram, saturation: str, q_saturation: str) -> None:
 
 def _round_rotor(d: Diagram) -> None:
     _field_axis(d, "Se*psi2d", "Se*gqd")
-    d.require("xl < xq1", "Xl must be less than X'q")
+    d.require("xl != xq1", "Xl must be less than X'q")
+    d.differs("xl > xq1", "Xl exceeds X'q, as no machine's can; check it")
     d.let(gq1="(xd2 - xl)/(xq1 - xl)", gq2="(xq1 - xd2)/(xq1 - xl)**2")
     d.variable("psi2q", "gq1*e1d + (1 - gq1)*e2q", "real(E0*to_rotor)")
     current = "e1d + (xq - xq1)*(gq2*(e1d - e2q) - gq1*Iq) + Se*gqd*psi2q"
