@@ -1,6 +1,6 @@
 """Power grids as systems: case files, the power flow, the network and the devices."""
 
-from isostable.power.andes import attach, from_andes, load_grid
+from isostable.power.andes import attach, dyr_record, from_andes, load_grid
 from isostable.power.assemble import Device, Input
 from isostable.power.case import Case, ControlSettings, load_case
 from isostable.power.devices import Generator, Regulator
@@ -19,6 +19,7 @@ __all__ = [
     "Regulator",
     "attach",
     "bundled_cases",
+    "dyr_record",
     "from_andes",
     "load_case",
     "load_grid",

@@ -12,6 +12,7 @@ import numpy as np
 from isostable.numerics.compiling import Array
 from isostable.power.andes import session, set_points
 from isostable.power.andes.system import AndesSystem
+from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
     import andes
@@ -150,6 +151,42 @@ def record(grid: AndesSystem, law: Design) -> Record:
     lines += ["    " + " ".join(f"{value:.6G}" for value in row) for row in rows]
     # The first newline ends the file's last line, which may be a comment with no newline of its own.
     return Record("\n" + "\n".join(lines) + " /\n", " ".join(_advice(grid, law)))
+
+
+def dyr_record(system: AndesSystem, law: Design) -> str:
+    """A stabiliser as an IEEEST record, to append to the grid's dyr file.
+
+    Parameters
+    ----------
+    system
+        A grid from `load_grid` or `from_andes`.
+    law
+        The ``law`` of ``quench(system, signal=...)``. It must drive the ``vref`` of an exciter whose machine
+        has no stabiliser, and measure that machine's ``omega`` or ``Pe``, or the voltage of a bus.
+
+    Raises
+    ------
+    CaseError
+        If no standard record does what the law does. The message says what to do instead.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> from types import SimpleNamespace
+    >>> blocks = dict(gain=10, washout=2, centre=5, damping=0.5, lead=0.3, lag=0.1, limit=0.05)
+    >>> law = SimpleNamespace(input="SEXS.4.vref", signal="omega GENROU 4", **blocks)  # or result.law
+    >>> print(iso.power.dyr_record(iso.power.load_grid("hidden"), law).strip())
+    4 'IEEEST' '1' 1 0
+        0 0 0.2 0.04 200 0
+        0.3 0.1 0.3 0.1 2 2
+        0.01 0.05 -0.05 0 0 /
+    """
+    if not (isinstance(system, AndesSystem) and isinstance(law, Design)):
+        raise TypeError("dyr_record takes a grid from load_grid, and the law of quench(system, signal=...).")
+    found = record(system, law)
+    if found.text is None:
+        raise CaseError(found.advice)
+    return found.text
 
 
 def _advice(grid: AndesSystem, law: Design) -> list[str]:
