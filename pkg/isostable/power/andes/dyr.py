@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -49,24 +48,11 @@ def read(ss: andes.System, path: Path, network: Network | None) -> tuple[list[st
     reading = _Reading(ss, circuits, units, whole_network=not (network and network.dropped))
     if not (found := list(entries(path))):
         raise CaseError(f"{path}: holds no dynamic models. Check that it is the dyr file.")
-    inverters = [e for e in found if not e.known and e.model in _INTERIM]
-    reading.sort([e for e in found if e not in inverters] if inverters else found)
+    reading.sort(found)
     reading.connect_units()
     reading.connect_loads(loads)
     reading.add()
-    _interim(ss, inverters, circuits)
     return reading.report()
-
-
-_INTERIM = ("REGCA1", "REECA1", "REECB1", "REPCA1", "WTDTA1", "WTARA1", "WTPTA1", "WTTQA1")
-
-
-def _interim(ss: andes.System, found: list[Entry], circuits: Mapping[Any, str]) -> None:
-    if found:
-        text = "\n".join(" ".join(field.replace(" ", "") for field in e.record.fields) + " /" for e in found)
-        for name in _INTERIM:
-            text = text.replace(name, f"'{name}'")
-        session.import_andes().io.psse.read_add(ss, io.StringIO(text))
 
 
 class _Reading:
