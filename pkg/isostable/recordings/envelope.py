@@ -1,0 +1,99 @@
+"""The frequency of an oscillation, and its slowly changing amplitude and phase."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.signal import oaconvolve
+
+from isostable.errors import AssumptionError
+from isostable.recordings.recording import Array
+
+BAND = 1.02  # the ratio of the ends of each band of the spectrum
+PROMINENT = 30  # a band counts in full once its power is this many times that of the octave on each side
+FEWEST_TURNS, FEWEST_SAMPLES = 4, 3  # in a recording, and in a turn
+NEAR = 0.15  # how far from a frequency that the user names the search goes
+
+
+def strongest(channels: Iterable[Array], step: float, near: float | None = None) -> tuple[float, Array]:
+    """The frequency that stands out most over all channels, and its share of each one's power."""
+    if near is not None and not 0 < near * step <= 1 / FEWEST_SAMPLES:
+        raise ValueError(f"frequency must lie between 0 and a third of the samples' rate, {1 / step:g}.")
+    powers = []
+    for values in channels:
+        if len(values) < 2 * FEWEST_TURNS * FEWEST_SAMPLES:
+            raise AssumptionError(f"{len(values)} samples are too few to show an oscillation.")
+        rate, size = np.diff(values), fft.next_fast_len(len(values), real=True)  # a rate has no drift
+        known = np.isfinite(rate)
+        rate = np.where(known, rate - (rate[known].mean() if known.any() else 0), 0)
+        edges = np.unique((FEWEST_TURNS * BAND ** np.arange(np.log(size / 8) / np.log(BAND))).astype(int))
+        power = abs(fft.rfft(rate / (abs(rate).max() or 1), size)) ** 2
+        powers.append(np.add.reduceat(power, edges)[:-1] / np.diff(edges) + 1e-30)
+    density, centres = np.array(powers), (edges[:-1] + edges[1:] - 1) / (2 * size * step)
+    prominence = density / ndimage.median_filter(density, (1, 71), mode="mirror")
+    share = density * np.diff(edges) / centres  # between the signal's power and its rate's
+    share = ndimage.uniform_filter1d(share / share.sum(axis=1, keepdims=True), 3)
+    score = share / (1 + (PROMINENT / prominence) ** 2)
+    allowed = centres * step <= 1 / FEWEST_SAMPLES
+    if near is not None:
+        allowed &= abs(centres - near) <= max(NEAR * near, abs(centres - near).min())
+    best = (score.sum(axis=0) * allowed).argmax()
+    return float(centres[best]), score[:, best]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Takes the envelope w of ``x ≈ Re(w·e^(iωt))``: it turns x back, and averages over whole turns thrice.
+
+    That removes the mean, a drift, and every harmonic.
+    """
+
+    omega: float
+    step: float
+    turns: int = 1
+
+    @property
+    def length(self) -> float:
+        """The time over which each average runs."""
+        return 2 * np.pi * self.turns / self.omega
+
+    @property
+    def kernel(self) -> Array:
+        """The weights of the three averages together."""
+        half = self.length / self.step / 2
+        box = np.clip(half + 0.5 - abs(np.arange(-round(half), round(half) + 1)), 0, 1) / (2 * half)
+        return oaconvolve(oaconvolve(box, box), box)
+
+    @property
+    def stride(self) -> int:
+        """The samples between two values of w that are worth fitting. Nearer ones tell nothing new."""
+        return int(np.ceil(self.length / self.step / 1.5))
+
+    def envelope(self, values: Array) -> Array:
+        """w at each sample. It is NaN wherever the averages reach a gap or an end."""
+        kernel, known = self.kernel, np.isfinite(values)
+        centred = np.where(known, values - (values[known].mean() if known.any() else 0), 0)
+        turned = 2 * centred * np.exp(-1j * self.omega * self.step * np.arange(len(values)))
+        whole = ndimage.minimum_filter1d(known, len(kernel), mode="constant")
+        return np.where(whole, oaconvolve(turned, kernel, "same"), np.nan)
+
+    def gain(self, growth: Array, omega: Array) -> Array:
+        """The factor by which the averages change the amplitude of a swing at these rates."""
+        return abs(np.sinc((omega - self.omega - 1j * growth) * self.length / (2 * np.pi))) ** 3
+
+    def noise(self, w: Array) -> float:
+        """The RMS of the noise in w, from how far it strays from an exponential over three windows."""
+        lag = round(self.length / self.step)
+        w = w[: max(len(w), 2 * lag)]
+        before, now, after = (w[k * lag : len(w) - (2 - k) * lag : max(lag // 4, 1)] for k in range(3))
+        with np.errstate(all="ignore"):
+            strays = abs(after * before / now - now) if len(w) > 2 * lag else np.zeros(0)
+        strays = strays[np.isfinite(strays)]
+        return float(np.quantile(strays, 0.25) / 0.8) if len(strays) else np.inf  # 0.8 for white noise
+
+    def centred(self, channels: Iterable[Array]) -> "Window":
+        """The window at the mean frequency of these channels, in which large swings count most."""
+        w = np.concatenate([self.envelope(values) for values in channels])
+        turn = np.nansum(w[1:] * w[:-1].conj() * abs(w[1:]) ** 2)
+        return replace(self, omega=self.omega + float(np.angle(turn)) / self.step)
