@@ -16,6 +16,7 @@ INTERVAL = 0.05, 0.95
 ROUGHNESS = np.geomspace(0.01, 3, 6)  # of a function, against its own size
 SENSOR = 0.3, 0.7, 1.0, 1.4  # noise on the envelope, against the first estimate of it
 PLANT = np.geomspace(1e-3, 1, 10)  # noise on its rate, and all that the model lacks, against the rate's RMS
+STEP = 0.04  # few rows tell of the response part of the way up, so it is held near a constant
 FREE = 10  # the prior's width for a term that is not to be held back
 
 
@@ -26,16 +27,15 @@ def bends(share: Array) -> Array:
 
 
 def steps(share: Array) -> Array:
-    """A stiffer basis: a constant, and a step from each knot to the next."""
-    return np.column_stack([FREE + 0 * share, np.clip(KNOTS * share[:, None] - np.arange(KNOTS), 0, 1) / KNOTS**0.5])
+    """A stiffer basis: a constant, and a small step from each knot to the next."""
+    return np.column_stack([FREE + 0 * share, STEP * np.clip(KNOTS * share[:, None] - np.arange(KNOTS), 0, 1)])
 
 
 class Fit(NamedTuple):
-    """The mean of the coefficients, draws from what the data allow, and the RMS of what the model lacks."""
+    """The coefficients' mean and then `DRAWS` draws of them, and the share of variance that the model lacks."""
 
-    mean: Array
     draws: Array
-    misfit: float
+    unexplained: float
 
 
 def regress(window: Window, samples: Array, noise: float, rate: Array, columns: Array, groups: Array) -> Fit:
@@ -67,13 +67,5 @@ def regress(window: Window, samples: Array, noise: float, rate: Array, columns: 
     weights, random = weights / weights.sum(), np.random.default_rng(0)
     chosen = np.searchsorted(weights.cumsum(), (np.arange(DRAWS) + 0.5) / DRAWS)
     draws = [means[k] + np.linalg.solve(roots[k].T, random.standard_normal(len(groups))) for k in chosen]
-    return Fit(weights @ means, np.array(draws), float(weights @ misfits))
-
-
-def smooth(window: Window, samples: Array, noise: float, a: Array, rate: Array, at: Array) -> Fit:
-    """The fit of ``rate = f(a)·a``, as values of f at the amplitudes `at`."""
-    top, size = a.max(), np.sqrt((rate @ rate) / (a @ a))
-    groups = np.append([0, 1], [2] * KNOTS)
-    fit = regress(window, samples, noise, rate, size * a[:, None] * bends(a / top), groups)
-    basis = size * bends(at / top).T
-    return Fit(fit.mean @ basis, fit.draws @ basis, fit.misfit)
+    lacks, mean = weights @ np.square(misfits), weights @ means
+    return Fit(np.array([mean, *draws]), float(lacks / (lacks + np.mean((columns @ mean) ** 2))))

@@ -1,0 +1,54 @@
+"""What an envelope shows before any fit: where it climbs, and signs of a second mode or of a source."""
+
+import numpy as np
+from scipy.linalg import hankel
+
+from isostable.curves.curve import Array
+from isostable.errors import AssumptionError
+from isostable.recordings.envelope import Window
+
+CLEAR = 4  # times the noise: below this an amplitude is biased by it
+FEWEST = 4  # rows in a stretch, which is some six turns with the ends that the averages lose
+NEARLY = 0.95  # of the height at which a climb levels off: there it ends
+LONGEST = 400  # rows in which beats are sought
+FORCED = "That is evidence of a forced oscillation, which has no curve of its own, but it is no proof."
+
+
+def climb(a: Array, middle: int, noise: float) -> Array:
+    """The first and the last row of the rise through `middle`. It ends where `a` turns by more than noise."""
+    up, down = a[middle:], a[middle::-1]
+    turns = up < NEARLY * np.maximum.accumulate(up) - CLEAR * noise
+    up = up[: np.append(turns, True).argmax()]
+    turns = (NEARLY * down > np.minimum.accumulate(down) + CLEAR * noise) | (down < CLEAR * noise)
+    down = down[: max(np.append(turns, True).argmax(), 1)]
+    level = np.median(up[up > NEARLY * up.max() - CLEAR * noise])
+    return np.array([middle - (NEARLY * down <= down.min()).argmax(), middle + (up >= NEARLY * level).argmax()])
+
+
+def looks_forced(rise: Array) -> bool:
+    """Whether a rise gains height faster in its lower half than an exponential, or a rise to a cycle, can."""
+    lower, upper = np.diff(np.interp(rise[-1] * np.array([0.3, 0.5, 0.7]), np.sort(rise), np.arange(len(rise))))
+    return bool(rise[0] < 0.4 * rise[-1] and upper > 1.25 * lower * 0.2 / min(0.2, 0.5 - rise[0] / rise[-1]))
+
+
+def check_one_mode(window: Window, w: Array, noise: float) -> None:
+    """Refuse an envelope that is the sum of two exponentials, which beat for most of a turn or more."""
+    w = w[: np.append(np.isnan(w), True).argmax()][:LONGEST]
+    if len(w) < 2 * FEWEST:
+        return
+    shapes = np.linalg.svd(hankel(w[: len(w) // 2], w[len(w) // 2 - 1 :]), full_matrices=False)[0][:, :2]
+    poles = np.log(np.linalg.eigvals(np.linalg.lstsq(shapes[:-1], shapes[1:])[0]) + 1e-300j)
+    exponents = np.outer(np.arange(len(w)), poles)
+    waves = np.exp(exponents - exponents.real.max(axis=0))
+    waves *= np.linalg.lstsq(waves, w)[0]
+    left, weaker = np.sqrt(np.mean(abs(w - waves.sum(axis=1)) ** 2)), abs(waves).min(axis=1)
+    both = (weaker > 0.05 * abs(waves).max(axis=1)) & (weaker > 2 * max(noise, left))
+    if both.sum() * abs(np.diff(poles.imag)[0]) < np.pi or left > max(2 * noise, weaker.max() / 10):
+        return
+    rates = poles / (window.stride * window.step) + 1j * window.omega
+    modes = " and ".join(f"{s.imag / (2 * np.pi):.4g} (damping {-s.real / abs(s):.1%})" for s in rates)
+    forced = abs(poles.real).min() * len(w) < 0.1 < abs(poles.real).max() * len(w) / 10
+    raise AssumptionError(
+        f"Two modes are too close to part: the swing beats between the frequencies {modes}. "
+        + (f"One holds its size while the other dies. {FORCED}" if forced else "Choose a signal that shows one.")
+    )
