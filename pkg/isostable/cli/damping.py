@@ -4,7 +4,7 @@ For up to three least damped modes it gives the devices that take part, and the
 swings at which the damping falls under 5% and under zero, and the limiter to blame.
 It then lets the full model ring from a few swings, and says where that disagrees.
 A swing is half of the signal's peak to peak. CASE may also be a recording: a CSV
-or COMTRADE file.
+or COMTRADE file, or event, which is bundled.
 
 examples:
   isostable damping hidden --out results
@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isostable.cli import event
 from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
 from isostable.cli.sources import Grid, add_source, read_source
 from isostable.curves.curve import WELL_DAMPED, Curve
@@ -51,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="write damping.png, damping.csv and damping.json to this folder, replacing older ones",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
+    event.add_options(parser)
 
 
 def _devices(system: System, grid: Grid | None, mode: Equilibrium) -> dict[str, float]:
@@ -87,6 +89,9 @@ def _curves(args: argparse.Namespace, system: System, notices: list[str]) -> lis
 
 def run(args: argparse.Namespace) -> int:
     check_positive(**{f"--{name}": getattr(args, name) for name in ("frequency", "swing", "modes")})
+    if event.is_recording(args.case):
+        return event.run(args)
+    event.refuse(args, event.OPTIONS, f"is for a recording, whose name ends in {', '.join(event.SUFFIXES)}.")
     folder = None if args.out is None else output_folder(args.out)
     system, grid = read_source(args, [])
     if args.signal is not None:

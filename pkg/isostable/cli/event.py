@@ -59,7 +59,9 @@ def _table(part: "Part") -> list[str]:
         f"  {'swing':<11}{'damping':<9}{'90% interval':<20}{'growth (1/s)':<14}frequency (Hz)",
     ]
     for k in sorted({round(last * j / (SHOWN - 1)) for j in range(SHOWN)}):
-        high, low = -curve.growth_interval[:, k] / abs(complex(curve.growth[k], 6.283185 * curve.frequency[k]))
+        high, low = -curve.growth_interval[:, k] / abs(
+            complex(curve.growth[k], 6.283185 * curve.frequency[k])
+        )
         interval, spread = f"{low:.2%} to {high:.2%}", curve.frequency_interval[:, k] @ [-0.5, 0.5]
         lines.append(
             f"  {curve.amplitude[k]:<11.3g}{curve.ratio[k]:<9.2%}{interval:<20}{curve.growth[k]:<14.3g}"
@@ -95,6 +97,8 @@ def run(args: argparse.Namespace) -> int:
 
         write_text(folder / "damping.json", data + "\n")
         columns = "part", "amplitude", "growth", "frequency", "ratio"
-        write_table(folder / "damping.csv", pd.concat(pd.DataFrame({k: c[k] for k in columns}) for c in curves))
+        write_table(
+            folder / "damping.csv", pd.concat(pd.DataFrame({k: c[k] for k in columns}) for c in curves)
+        )
         write_figure(folder / "damping.png", lambda: event_figure(event))
     return 0

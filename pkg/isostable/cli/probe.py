@@ -57,12 +57,13 @@ def run(args: argparse.Namespace) -> None:
     turns = args.frequency * args.duration
     if turns < FEWEST_TURNS:
         raise ValueError(
-            f"A run needs {FEWEST_TURNS} turns or more. Give a --duration of {FEWEST_TURNS / args.frequency:.3g} "
-            "at least."
+            f"A run needs {FEWEST_TURNS} turns or more. Give a --duration of "
+            f"{FEWEST_TURNS / args.frequency:.3g} at least."
         )
     if SAMPLES * turns * args.runs > MOST_SAMPLES or args.runs > MOST_RUNS:
         raise ValueError(
-            f"The limits are {MOST_RUNS} runs and {MOST_SAMPLES:,} samples in all. Lower --duration or --runs."
+            f"The limits are {MOST_RUNS} runs and {MOST_SAMPLES:,} samples in all. Lower --duration or "
+            "--runs."
         )
     folder, peak = output_folder(args.out), 0.0
     time = np.linspace(0, args.duration, round(SAMPLES * turns) + 1)

@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> None:
             each.find(args.input), each.find(args.signal)
         except ValueError as error:
             raise ValueError(f"In {path}: {error}") from None
-    curve = damping(runs, signal=args.signal, input=args.input, frequency=args.frequency, between=args.between)
+    curve = damping(
+        runs, signal=args.signal, input=args.input, frequency=args.frequency, between=args.between
+    )
     design = tune(curve)
     data = as_json(design.to_dict() | {"curve": curve.to_dict()})
     report(data if args.json else design)

@@ -1,4 +1,4 @@
-"""Curves from one recorded event. With no input, σ(a) is the slope of log a while the swing rises or falls."""
+"""Curves from one recorded event. With no input, σ(a) is the slope of log a as the swing rises or falls."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isostable.curves.curve import Array, Crossing, Curve
-from isostable.curves.evidence import CLEAR, FEWEST, FORCED, check_one_mode, climb, looks_forced
+from isostable.curves.evidence import CLEAR, FEWEST, check_one_mode, climb, remarks
 from isostable.curves.regression import INTERVAL, KNOTS, bends, regress
 from isostable.errors import AssumptionError
 from isostable.recordings.envelope import Window, strongest
@@ -15,6 +15,8 @@ from isostable.recordings.recording import Recording
 CANDIDATES, LISTED = 16, 5  # the channels whose envelopes are compared, and those that are named
 TURNS = 1, 2, 4, 8  # of the averages, tried in order: longer ones part nearer modes, and cut more noise
 SURE = 5  # standard errors by which a stretch's mean rate must differ from zero
+WANDER = 8  # a mode that noise drives strays, in so many turns, by more than 1/WANDER of its peak
+RAYLEIGH = 5  # and its peak stays under this many times its median
 SHARP = 0.06  # a point is given if its interval reaches no further than this share of the growth
 POINTS = 33
 
@@ -29,7 +31,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """An oscillation in a recording: the signal, its `amplitude` at each `time`, and the parts of it.
+    """An oscillation in a recording: the signal, its `mean` and `amplitude` at each `time`, and the parts of it.
 
     `channels` holds the swing over the noise, in each of those that show it most.
     """
@@ -39,6 +41,7 @@ class Event:
     channels: dict[str, float]
     time: Array
     values: Array
+    mean: Array
     amplitude: Array
     parts: tuple[Part, ...]
     notes: tuple[str, ...]
@@ -67,7 +70,9 @@ def find_event(
     channels = dict(sorted(channels.items(), key=lambda item: -item[1])[:LISTED])
     signal = next(iter(channels))
     time, values, refusals = recording.time[span], recording[signal][span], []
-    nyquist = f"Nothing above the Nyquist frequency, {0.5 / step:.4g}, can be seen, or told from a slower swing."
+    nyquist = (
+        f"Nothing above the Nyquist frequency, {0.5 / step:.4g}, can be seen, or told from a slower swing."
+    )
     for turns in TURNS:
         window = Window(2 * np.pi * found, step, turns).centred([values])
         w = window.envelope(values)
@@ -76,10 +81,13 @@ def find_event(
         except AssumptionError as error:
             refusals.append(error)
             continue
-        notes += [f"Averages over {turns} turns were needed, to part the swing from what is near it."] * (turns > 1)
+        if refusals:
+            near = "one of two modes that beat" if "Two modes" in str(refusals[0]) else "a weak swing"
+            notes.append(f"This is {near}, and it took averages over {turns} turns to part it from the rest.")
         said = (*notes, nyquist, *recording.notes)
         parts = [p._replace(curve=replace(p.curve, notes=said, time_unit=recording.time_unit)) for p in parts]
-        return Event(signal, window.omega / (2 * np.pi), channels, time, values, abs(w), tuple(parts), said)
+        mean, found = window.average(values), window.omega / (2 * np.pi)
+        return Event(signal, found, channels, time, values, mean, abs(w), tuple(parts), said)
     raise AssumptionError(" ".join([str(refusals[0]), nyquist, *recording.notes]))
 
 
@@ -98,36 +106,41 @@ def _parts(window: Window, w: Array, time: Array, signal: str) -> tuple[list[Par
     high = np.flatnonzero(a > a.max() / 2)
     apart = np.searchsorted(quiet, high) - np.searchsorted(quiet, a.argmax())
     begin, end = high[apart == 0][[0, -1]]  # the rows of the largest event that are over half its height
-    (start, risen), (stop, fallen) = climb(a, begin, noise), len(a) - 1 - climb(a[::-1], len(a) - 1 - end, noise)
+    (start, risen), (stop, fallen) = (
+        climb(a, begin, noise),
+        len(a) - 1 - climb(a[::-1], len(a) - 1 - end, noise),
+    )
     loud = np.flatnonzero(a > CLEAR * noise)[-1]
     check_one_mode(window, w[rows[risen] : rows[loud] + 1 : window.stride], noise)
 
-    parts, notes = [], []
+    strays = np.nan_to_num(window.noise(w, max(WANDER / window.turns, 1)), posinf=0)
+    if a.max() < min(WANDER * strays, RAYLEIGH * np.median(a)):
+        raise nothing
+    parts = []
     for kind, stretch in ("rise", rows[start:risen]), ("decay", rows[fallen + (fallen > 1) : stop + 1]):
         if len(stretch) >= FEWEST and (curve := _fitted(window, stretch, noise, abs(w), rate, signal)):
             parts.append(Part(kind, (float(time[stretch[0]]), float(time[stretch[-1]])), curve))
     held = rows[risen : fallen + 1]
     lasted = len(held) * window.stride * window.step
     steady = len(held) >= 2 * FEWEST and np.subtract(*np.quantile(abs(w[held]), [0.9, 0.1])) < a.max() / 2
-    if not parts and steady and abs(w[held]).std() < max(1.5 * noise, a.max() / 10) and len(held) > len(high) / 2:
+    if (
+        not parts
+        and steady
+        and abs(w[held]).std() < max(1.5 * noise, a.max() / 10)
+        and len(held) > len(high) / 2
+    ):
         raise AssumptionError(
-            f"The swing of {signal} holds steady at {abs(w[held]).mean():.3g}, at a frequency of {frequency:.4g}, "
-            "with no rise or decay that is slow enough to fit. A forced oscillation does so, and so does a limit "
-            "cycle. Its damping cannot be told without its start, its end, or a probe."
+            f"The swing of {signal} holds steady at {abs(w[held]).mean():.3g}, at a frequency of "
+            f"{frequency:.4g}, with no rise or decay that is slow enough to fit. A forced oscillation does "
+            "so, and so does a limit cycle. Its damping cannot be told without its start, its end, or a "
+            "probe."
         )
     if not parts:
         raise nothing
     if steady and lasted * max(abs(part.curve.growth).max() for part in parts) > 1:
         between = float(time[held[0]]), float(time[held[-1]])
         parts.append(Part("steady", between, _steady(window, w[held], rate[held], signal)))
-    curves = {part.kind: part.curve for part in parts}
-    if "rise" in curves and looks_forced(a[start : risen + 1]):
-        notes.append(f"The rise is fastest at its start, where a natural one is slowest. {FORCED}")
-    if "rise" in curves and "decay" in curves:
-        notes.append(
-            "The swing rises and later decays through the same amplitudes, so rise and decay cannot belong to one "
-            "curve, and are fitted apart. Something changed in between, or a source was switched on and off."
-        )
+    notes = remarks({part.kind: part.curve for part in parts}, a[start : risen + 1])
     return sorted(parts, key=lambda part: part.between), notes
 
 
@@ -159,18 +172,21 @@ def _fitted(window: Window, rows: Array, noise: float, a: Array, rate: Array, si
     growth, turning = (regress(window, rows, noise, y, columns, groups).draws for y in (rate.real, rate.imag))
     change = growth @ columns.sum(axis=0)
     growth, omega = growth @ basis.T, window.omega + turning @ basis.T
+    true = at / window.gain(growth[0], omega[0])
+    growth *= np.gradient(np.log(true), np.log(at))
     if abs(change[0]) < SURE * change.std() or window.turns > 1 and size * window.length > 0.5:
         return None
     width = np.ptp(np.quantile(growth, INTERVAL, axis=0), axis=0) / 2 / np.maximum(abs(growth[0]), size / 2)
-    known = np.flatnonzero(width < max(SHARP, 1.5 * width.min()))
+    known = np.flatnonzero(width < max(SHARP, 2 * width.min()))
     known = slice(known[0], known[-1] + 1)
-    at = (at / window.gain(growth[0], omega[0]))[known]
-    return _curve(signal, at, growth[:, known], omega[:, known], "The recording tells no more.")
+    return _curve(signal, true[known], growth[:, known], omega[:, known], "The recording tells no more.")
 
 
 def _steady(window: Window, w: Array, rate: Array, signal: str) -> Curve:
     """One point, with an interval from how eight pieces of the stretch differ."""
     pieces = np.array([piece.mean() for piece in np.array_split(rate / abs(w), 8)])
     draws = np.append(pieces.mean(), np.random.default_rng(0).choice(pieces, (200, 8)).mean(axis=1))[:, None]
-    curve = _curve(signal, abs(w).mean(keepdims=True), draws.real, window.omega + draws.imag, "It holds steady.")
+    curve = _curve(
+        signal, abs(w).mean(keepdims=True), draws.real, window.omega + draws.imag, "It holds steady."
+    )
     return replace(curve, cycles=(Crossing(float(curve.amplitude[0]), float(1 / curve.frequency[0]), True),))

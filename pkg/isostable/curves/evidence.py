@@ -3,13 +3,14 @@
 import numpy as np
 from scipy.linalg import hankel
 
-from isostable.curves.curve import Array
+from isostable.curves.curve import Array, Curve
 from isostable.errors import AssumptionError
 from isostable.recordings.envelope import Window
 
 CLEAR = 4  # times the noise: below this an amplitude is biased by it
 FEWEST = 4  # rows in a stretch, which is some six turns with the ends that the averages lose
 NEARLY = 0.95  # of the height at which a climb levels off: there it ends
+JUMP = 0.03  # of the frequency: a smaller step may be the mode's own change with amplitude
 LONGEST = 400  # rows in which beats are sought
 FORCED = "That is evidence of a forced oscillation, which has no curve of its own, but it is no proof."
 
@@ -22,13 +23,37 @@ def climb(a: Array, middle: int, noise: float) -> Array:
     turns = (NEARLY * down > np.minimum.accumulate(down) + CLEAR * noise) | (down < CLEAR * noise)
     down = down[: max(np.append(turns, True).argmax(), 1)]
     level = np.median(up[up > NEARLY * up.max() - CLEAR * noise])
-    return np.array([middle - (NEARLY * down <= down.min()).argmax(), middle + (up >= NEARLY * level).argmax()])
+    return np.array(
+        [middle - (NEARLY * down <= down.min()).argmax(), middle + (up >= NEARLY * level).argmax()]
+    )
 
 
-def looks_forced(rise: Array) -> bool:
+def _looks_forced(rise: Array) -> bool:
     """Whether a rise gains height faster in its lower half than an exponential, or a rise to a cycle, can."""
-    lower, upper = np.diff(np.interp(rise[-1] * np.array([0.3, 0.5, 0.7]), np.sort(rise), np.arange(len(rise))))
+    lower, upper = np.diff(
+        np.interp(rise[-1] * np.array([0.3, 0.5, 0.7]), np.sort(rise), np.arange(len(rise)))
+    )
     return bool(rise[0] < 0.4 * rise[-1] and upper > 1.25 * lower * 0.2 / min(0.2, 0.5 - rise[0] / rise[-1]))
+
+
+def remarks(curves: dict[str, Curve], rise: Array) -> list[str]:
+    """What the parts of an event, by their kinds, and the amplitudes of its rise, suggest of its cause."""
+    notes = []
+    if "rise" in curves and _looks_forced(rise):
+        notes.append(f"The rise is fastest at its start, where a natural one is slowest. {FORCED}")
+    if "steady" in curves and "decay" in curves:
+        held, free = curves["steady"].frequency[0], curves["decay"].frequency
+        if abs(free[-1] - held) > JUMP * held + np.ptp(free):
+            notes.append(
+                f"The frequency jumps from {held:.4g} to {free[-1]:.4g} as the decay starts. {FORCED}"
+            )
+    if "rise" in curves and "decay" in curves:
+        notes.append(
+            "The swing rises and later decays through the same amplitudes, so rise and decay cannot belong "
+            "to one curve, and are fitted apart. Something changed in between, or a source was switched on "
+            "and off."
+        )
+    return notes
 
 
 def check_one_mode(window: Window, w: Array, noise: float) -> None:
@@ -43,12 +68,16 @@ def check_one_mode(window: Window, w: Array, noise: float) -> None:
     waves *= np.linalg.lstsq(waves, w)[0]
     left, weaker = np.sqrt(np.mean(abs(w - waves.sum(axis=1)) ** 2)), abs(waves).min(axis=1)
     both = (weaker > 0.05 * abs(waves).max(axis=1)) & (weaker > 2 * max(noise, left))
-    if both.sum() * abs(np.diff(poles.imag)[0]) < np.pi or left > max(2 * noise, weaker.max() / 10):
+    rebounds = (NEARLY * abs(w) - np.minimum.accumulate(abs(w))).max() > CLEAR * noise
+    beats = both.sum() * abs(np.diff(poles.imag)[0]) / (2 * np.pi)  # under one, a bent curve looks the same
+    if beats < (0.5 if rebounds else 1.2) or left > max(2 * noise, weaker.max() / 10):
         return
     rates = poles / (window.stride * window.step) + 1j * window.omega
     modes = " and ".join(f"{s.imag / (2 * np.pi):.4g} (damping {-s.real / abs(s):.1%})" for s in rates)
     forced = abs(poles.real).min() * len(w) < 0.1 < abs(poles.real).max() * len(w) / 10
     raise AssumptionError(
-        f"Two modes are too close to part: the swing beats between the frequencies {modes}. "
-        + (f"One holds its size while the other dies. {FORCED}" if forced else "Choose a signal that shows one.")
+        f"The swing beats between the frequencies {modes}. One holds its size while the other dies. {FORCED}"
+        if forced
+        else f"Two modes are too close to part: the swing beats between the frequencies {modes}. Choose a "
+        "signal that shows only one of them."
     )

@@ -51,7 +51,7 @@ class Runs:
         return cls(window, noise, a, rate, probe * back, jolt, rows[rows % window.stride == 0], last)
 
     def fit(self, rate: Array, rows: Array) -> tuple[Fit, Array, Array, Array]:
-        """The fit, and σ, G and D at `SHARES` of the largest amplitude: the mean first, and then each draw."""
+        """The fit, and σ, G and D at `SHARES` of the largest amplitude: the mean, and then each draw."""
         top, size = self.a[self.rows].max(), _rms(rate[rows])
         scale, share = size / _rms(self.push[rows]), self.a[rows] / top
         own = 3 * size * share[:, None] * bends(share)
@@ -66,7 +66,7 @@ class Runs:
         return fit, 3 * size / top * own @ bends(SHARES).T, response, direct
 
     def held_out(self) -> float | None:
-        """The RMS error, over the largest swing, with which the other runs' model follows the last run."""
+        """The worst error, over the largest swing, with which the other runs' model follows the last run."""
         fitted, tried = np.split(self.rows, [np.searchsorted(self.rows, self.last)])
         top = self.a[self.rows].max()
         tried = tried[np.maximum.accumulate(self.a[tried]) > top / 5]  # an error in a small start would grow
@@ -79,7 +79,7 @@ class Runs:
             pushed = np.interp(a / top, SHARES, response) * self.push[k] + direct[0] * self.jolt[k]
             rate = np.interp(a / top, SHARES, growth) * a + np.nan_to_num(pushed.real)
             a = min(abs(a + stride * self.window.step * rate), 2 * top)
-        return _rms(np.array(errors)) / top
+        return float(np.nanmax(np.abs(errors)) / top)
 
 
 def _rms(values: Array) -> float:
@@ -89,7 +89,10 @@ def _rms(values: Array) -> float:
 def _envelopes(window: Window, signal: Array, input: Array) -> Array:
     """Both envelopes of a run. One from rest gets its past too, or the averages would lose a quick rise."""
     turn = round(window.length / window.step)
-    if len(signal) > 2 * turn and signal[: turn // 2].std() < AT_REST * 2**0.5 * signal[turn : 2 * turn].std():
+    if (
+        len(signal) > 2 * turn
+        and signal[: turn // 2].std() < AT_REST * 2**0.5 * signal[turn : 2 * turn].std()
+    ):
         signal = np.pad(signal, (3 * turn, 0), constant_values=signal[: turn // 8 + 1].mean())
         input = np.pad(input, (3 * turn, 0), constant_values=np.nanmean(input))
     return np.array([window.envelope(signal), window.envelope(input)])
@@ -137,8 +140,9 @@ def probed_curve(
     fit, growth, response, direct = runs.fit(runs.rate.real, runs.rows)
     if fit.unexplained > MISFIT:
         raise AssumptionError(
-            f"One mode and its probe leave {fit.unexplained:.0%} of the changes in the swing unexplained, beside "
-            "the noise. Two modes may be too close to part. Record a signal that shows only one of them."
+            f"One mode and its probe leave {fit.unexplained:.0%} of the changes in the swing unexplained, "
+            "beside the noise. Two modes may be too close to part. Record a signal that shows only one of "
+            "them."
         )
     turning = runs.fit(runs.rate.imag, runs.rows)[1]
     response = response + 1j * turning * direct  # on a steady swing û' is not zero, since û turns with it
@@ -158,12 +162,13 @@ def probed_curve(
         "Other modes were not seen, and the stabiliser may disturb them.",
         "The model's prediction was not tested, which takes two runs or more."
         if (missed := runs.held_out()) is None
-        else f"Fitted to the other runs, the model predicts the last run's swing to {missed:.1%} of the largest.",
+        else f"Fitted to the other runs, the model predicts the last run's swing to within {missed:.1%} of "
+        "the largest.",
     ]
     if doubt > DETUNED:
         notes.append(
-            f"The swing grows by up to {np.exp(growth[0].max() * window.length):.1f} times in a turn, and its "
-            f"frequency moves by {shift:.0%}. That is too much for averages, so the limit may be far out."
+            f"The swing grows by up to {np.exp(growth[0].max() * window.length):.1f} times in a turn, and "
+            f"its frequency moves by {shift:.0%}. That is too much for averages, so the limit may be far out."
         )
     notes += dict.fromkeys(note for each in recordings for note in each.notes)
     seen = runs.a[runs.rows].max() * SHARES / window.gain(0 * SHARES, window.omega + turning[0])
@@ -176,7 +181,9 @@ def _curve(seen: Array, growth: Array, omega: Array, response: Array, signal: st
     cycles = []
     for k in np.flatnonzero(growth[0, :-1] * growth[0, 1:] < 0):
         zero = float(seen[k] + (seen[k + 1] - seen[k]) * growth[0, k] / (growth[0, k] - growth[0, k + 1]))
-        cycles.append(Crossing(zero, float(2 * np.pi / np.interp(zero, seen, omega[0])), bool(growth[0, k] > 0)))
+        cycles.append(
+            Crossing(zero, float(2 * np.pi / np.interp(zero, seen, omega[0])), bool(growth[0, k] > 0))
+        )
     while any(cycle.attracting for cycle in cycles) and not cycles[-1].attracting:
         cycles.pop()
     closed = bool(cycles) and cycles[-1].attracting

@@ -28,11 +28,13 @@ def bends(share: Array) -> Array:
 
 def steps(share: Array) -> Array:
     """A stiffer basis: a constant, and a small step from each knot to the next."""
-    return np.column_stack([FREE + 0 * share, STEP * np.clip(KNOTS * share[:, None] - np.arange(KNOTS), 0, 1)])
+    return np.column_stack(
+        [FREE + 0 * share, STEP * np.clip(KNOTS * share[:, None] - np.arange(KNOTS), 0, 1)]
+    )
 
 
 class Fit(NamedTuple):
-    """The coefficients' mean and then `DRAWS` draws of them, and the share of variance that the model lacks."""
+    """The coefficients' mean and then `DRAWS` draws of them, and the share of variance unexplained."""
 
     draws: Array
     unexplained: float
@@ -45,7 +47,9 @@ def regress(window: Window, samples: Array, noise: float, rate: Array, columns: 
     """
     kernel, size = window.kernel, np.sqrt(np.mean(rate**2))
     lags = window.stride * np.arange(min(5, len(rate)))
-    together = np.array([np.append(samples[k:] - samples[: len(samples) - k] == lag, [0] * k) for k, lag in enumerate(lags)])
+    together = np.array(
+        [np.append(samples[k:] - samples[: len(samples) - k] == lag, [0] * k) for k, lag in enumerate(lags)]
+    )
 
     def banded(weights: Array) -> Array:  # the covariance of white noise through these weights
         shared = np.array([weights[lag:] @ weights[: max(len(weights) - lag, 0)] for lag in lags])

@@ -21,7 +21,7 @@ DECADES = 20  # a curve whose swings span a larger factor gets a logarithmic axi
 HEADROOM = 3  # the damping axis ends at this many times the largest ratio up to the last cycle
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """A user's words, in which a dollar sign starts no formula."""
     return text.replace("$", r"\$")
 
@@ -83,10 +83,10 @@ def curve_figure(curves: Curve | Sequence[Curve], runs: Sequence[Sequence[Ringdo
         _draw(top, bottom, curve, checks)
         rate = "Hz" if curve.time_unit == "s" else f"per {curve.time_unit or 'unit of time'}"
         unit = curve.system.state_units[curve.system.index(curve.signal)] if curve.system else ""
-        top.set_title(_plain(f"The mode at {curve.frequency[0]:.3g} {rate}"))
-        bottom.set_xlabel(_plain(f"Swing of {curve.signal}" + f" ({unit})" * bool(unit)))
+        top.set_title(plain(f"The mode at {curve.frequency[0]:.3g} {rate}"))
+        bottom.set_xlabel(plain(f"Swing of {curve.signal}" + f" ({unit})" * bool(unit)))
     grid[0, 0].set_ylabel("Damping ratio (%)")
-    grid[1, 0].set_ylabel(_plain(f"Frequency ({rate})"))
+    grid[1, 0].set_ylabel(plain(f"Frequency ({rate})"))
     entries = {
         label: handle
         for top in grid[0]

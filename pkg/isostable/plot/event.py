@@ -28,7 +28,10 @@ def event_figure(event: Event) -> Figure:
         colour, within = COLOURS[kind], (start <= time) & (time <= stop)
         signal.plot(time[within], (mean + swing)[within], color=colour, linewidth=2.4, label=kind)
         band = -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
-        for each, line, ends in (top, 100 * curve.ratio, band), (bottom, curve.frequency, curve.frequency_interval):
+        for each, line, ends in (
+            (top, 100 * curve.ratio, band),
+            (bottom, curve.frequency, curve.frequency_interval),
+        ):
             each.plot(curve.amplitude, line, "o" if len(line) == 1 else "-", color=colour)
             each.fill_between(curve.amplitude, *ends, color=colour, alpha=0.25)
     unit = event.parts[0].curve.time_unit

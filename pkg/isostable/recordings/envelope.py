@@ -13,6 +13,7 @@ from isostable.recordings.recording import Array
 BAND = 1.02  # the ratio of the ends of each band of the spectrum
 PROMINENT = 30  # a band counts in full once its power is this many times that of the octave on each side
 FEWEST_TURNS, FEWEST_SAMPLES = 4, 3  # in a recording, and in a turn
+EXACT = 1e-3  # of the largest swing: the averages themselves err by this, even with no noise
 NEAR = 0.15  # how far from a frequency that the user names the search goes
 
 
@@ -70,27 +71,31 @@ class Window:
         """The samples between two values of w that are worth fitting. Nearer ones tell nothing new."""
         return int(np.ceil(self.length / self.step / 1.5))
 
-    def envelope(self, values: Array) -> Array:
-        """w at each sample. It is NaN wherever the averages reach a gap or an end."""
+    def average(self, values: Array) -> Array:
+        """The three averages at each sample. They are NaN wherever they reach a gap or an end."""
         kernel, known = self.kernel, np.isfinite(values)
-        centred = np.where(known, values - (values[known].mean() if known.any() else 0), 0)
-        turned = 2 * centred * np.exp(-1j * self.omega * self.step * np.arange(len(values)))
         whole = ndimage.minimum_filter1d(known, len(kernel), mode="constant")
-        return np.where(whole, oaconvolve(turned, kernel, "same"), np.nan)
+        return np.where(whole, oaconvolve(np.where(known, values, 0), kernel, "same"), np.nan)
+
+    def envelope(self, values: Array) -> Array:
+        """w at each sample."""
+        centred = values - values[np.isfinite(values).argmax()]
+        return self.average(2 * centred * np.exp(-1j * self.omega * self.step * np.arange(len(values))))
 
     def gain(self, growth: Array, omega: Array) -> Array:
         """The factor by which the averages change the amplitude of a swing at these rates."""
         return abs(np.sinc((omega - self.omega - 1j * growth) * self.length / (2 * np.pi))) ** 3
 
-    def noise(self, w: Array) -> float:
-        """The RMS of the noise in w, from how far it strays from an exponential over three windows."""
-        lag = round(self.length / self.step)
-        w = w[: max(len(w), 2 * lag)]
-        before, now, after = (w[k * lag : len(w) - (2 - k) * lag : max(lag // 4, 1)] for k in range(3))
+    def noise(self, w: Array, windows: float = 1) -> float:
+        """The RMS of the noise in w, from how far it strays from an exponential in so many windows."""
+        lag = round(windows * self.length / self.step)
+        now = np.arange(lag, len(w) - lag, max(self.stride // 3, 1))
         with np.errstate(all="ignore"):
-            strays = abs(after * before / now - now) if len(w) > 2 * lag else np.zeros(0)
+            strays = abs(w[now + lag] * w[now - lag] / w[now] - w[now])
         strays = strays[np.isfinite(strays)]
-        return float(np.quantile(strays, 0.25) / 0.8) if len(strays) else np.inf  # 0.8 for white noise
+        if not len(strays):
+            return np.inf
+        return float(max(np.quantile(strays, 0.25) / 0.8, EXACT * np.nanmax(abs(w))))  # 0.8 for white noise
 
     def centred(self, channels: Iterable[Array]) -> "Window":
         """The window at the mean frequency of these channels, in which large swings count most."""

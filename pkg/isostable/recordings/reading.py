@@ -60,7 +60,9 @@ def read_recording(
         path = _beside(path, ".cfg")
     is_cfg = path.suffix.lower() == ".cfg"
     try:
-        if (size := max(file.stat().st_size for file in [path] + [_beside(path, ".dat")] * is_cfg)) > MOST_BYTES:
+        if (
+            size := max(file.stat().st_size for file in [path] + [_beside(path, ".dat")] * is_cfg)
+        ) > MOST_BYTES:
             raise ValueError(f"It has {size / 1e9:.1f} GB, and the limit is 2 GB. Cut out the event.")
         if is_cfg or path.suffix.lower() == ".cff":
             seconds, channels = _comtrade(path)

@@ -33,7 +33,9 @@ def _decimal(cells: list[str]) -> str:
     marked = [cell for cell in cells if _kind(cell) == "number" and re.search("[.,]", cell)]
     clear = [cell for cell in marked if not re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell)]
     if not clear and (doubtful := [cell for cell in marked if "," in cell]):
-        raise ValueError(f"The comma in {doubtful[0]} may mark decimals or thousands. Give the mark (--decimal).")
+        raise ValueError(
+            f"The comma in {doubtful[0]} may mark decimals or thousands. Give the mark (--decimal)."
+        )
     return mode(re.findall("[.,]", cell)[-1] for cell in clear) if clear else "."
 
 
@@ -75,7 +77,7 @@ def read_table(path: Path, decimal: str | None, notes: list[str]) -> tuple[list[
         quote = "'" if "".join(lines).lstrip().startswith("'") else '"'
         reader = csv.reader(lines, delimiter=separator, quotechar=quote, skipinitialspace=True)
         try:
-            rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+            rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}  # noqa: B035
         except csv.Error as error:
             raise ValueError(f"It is not a table: {error}.") from None
         header, data = _parted(rows)
@@ -126,8 +128,8 @@ def _names(header: list[list[str]], data: list[list[str]], separator: str) -> li
     wide = [row for row in rows if len(row) >= used and any(row[max(used // 2, 1) :])]
     if rows and not wide or separator == " " and any(any(row[used:]) for row in wide[-1:]):
         raise ValueError(
-            f"Its header has {len(rows[-1])} names, and its rows have {used} cells. Part the columns by a mark "
-            "that no name or number holds, such as a semicolon."
+            f"Its header has {len(rows[-1])} names, and its rows have {used} cells. Part the columns by a "
+            "mark that no name or number holds, such as a semicolon."
         )
     cells = [dict.fromkeys(row[k] for row in wide if k < len(row)) for k in range(width)]
     return [unicodedata.normalize("NFC", " ".join(" ".join(each).lstrip("#").split())) for each in cells]
