@@ -15,30 +15,41 @@ if TYPE_CHECKING:
     from isostable import power as power
     from isostable import studies as studies
     from isostable.control.quench import Quench, quench
+    from isostable.control.tune import Design, tune
+    from isostable.curves.curve import Curve
+    from isostable.curves.verb import damping
     from isostable.dynamics.system import System
     from isostable.manifold.diagnosis import Diagnosis, diagnose
     from isostable.manifold.model import ReducedModel, load_model
     from isostable.manifold.reduce import reduce
     from isostable.manifold.report import Report
     from isostable.power import Case, load_case
+    from isostable.recordings.reading import read_recording
+    from isostable.recordings.recording import Recording
 
 __all__ = [
     "AssumptionError",
     "Case",
     "ConvergenceError",
+    "Curve",
+    "Design",
     "Diagnosis",
     "Quench",
+    "Recording",
     "ReducedModel",
     "Report",
     "System",
     "__version__",
     "control",
+    "damping",
     "diagnose",
     "load_case",
     "load_model",
     "orbit",
     "quench",
+    "read_recording",
     "reduce",
+    "tune",
 ]
 
 _FOLDERS = ("control", "manifold", "orbit", "plot", "power", "studies")

@@ -73,7 +73,7 @@ def _text(curve: Curve, devices: dict[str, float], runs: list[Ringdown]) -> str:
 def _curves(args: argparse.Namespace, system: System, notices: list[str]) -> list[Curve]:
     """The curve of each mode that has one. The others go into `notices`, unless none has."""
     count = args.modes or (1 if args.frequency or is_too_large(system) else MODES)
-    curves, failures = [], []
+    curves, failures = list[Curve](), list[Exception]()
     for mode in find_modes(system, args.frequency, count):
         if curves and not args.modes and -np.cos(np.angle(mode.unstable_eigenvalue)) > HEAVY:
             break

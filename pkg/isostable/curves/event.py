@@ -31,7 +31,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """An oscillation in a recording: the signal, its `mean` and `amplitude` at each `time`, and the parts of it.
+    """An oscillation in a recording: the signal, its `mean` and `amplitude` at each `time`, and its parts.
 
     `channels` holds the swing over the noise, in each of those that show it most.
     """
@@ -177,8 +177,8 @@ def _fitted(window: Window, rows: Array, noise: float, a: Array, rate: Array, si
     if abs(change[0]) < SURE * change.std() or window.turns > 1 and size * window.length > 0.5:
         return None
     width = np.ptp(np.quantile(growth, INTERVAL, axis=0), axis=0) / 2 / np.maximum(abs(growth[0]), size / 2)
-    known = np.flatnonzero(width < max(SHARP, 2 * width.min()))
-    known = slice(known[0], known[-1] + 1)
+    sharp = np.flatnonzero(width < max(SHARP, 2 * width.min()))
+    known = slice(sharp[0], sharp[-1] + 1)
     return _curve(signal, true[known], growth[:, known], omega[:, known], "The recording tells no more.")
 
 

@@ -131,7 +131,7 @@ def _errors(balance: Balance, rings: list[Ring]) -> Array:
         before, after = chord(a, b, unit), -chord(c, b, unit)
         angles.append(np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after))
     lengths = np.array(
-        [np.linalg.norm(chord(*rings[k : k + 2], units[k : k + 2].max())) for k in range(len(rings) - 1)]
+        [np.linalg.norm(chord(rings[k], rings[k + 1], units[k : k + 2].max())) for k in range(len(rings) - 1)]
     )
     bends = np.minimum([0.0, *angles], [*angles, angles[-1] if angles else 0.0])  # the first gap is linear
     return lengths * bends / 4
@@ -146,7 +146,7 @@ def filled(balance: Balance, rings: list[Ring]) -> list[Ring]:
             if errors.max() < tol:
                 break
             k = int(errors.argmax())
-            if (ring := between(balance, *rings[k : k + 2])) is None:
+            if (ring := between(balance, rings[k], rings[k + 1])) is None:
                 stuck.add(rings[k])
             else:
                 rings.insert(k + 1, ring)

@@ -9,7 +9,7 @@ from isostable.recordings.recording import Recording, some
 
 
 def recorded_curve(
-    source: Recording | Sequence[Recording],
+    runs: Sequence[Recording],
     *,
     signal: str | int | None = None,
     input: str | int | None = None,
@@ -17,7 +17,6 @@ def recorded_curve(
     between: tuple[float, float] | None = None,
 ) -> Curve:
     """The curve of probed runs if `input` names their probe, and otherwise that of one event."""
-    runs = [source] if isinstance(source, Recording) else list(source)
     if not runs or input is None and len(runs) > 1:
         raise ValueError("Give one recording of an event, or probed runs and the name of their input.")
     if input is None:

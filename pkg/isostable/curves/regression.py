@@ -1,4 +1,4 @@
-"""Smooth functions of the amplitude, fitted to the rate of a noisy envelope. See the book's last chapter."""
+"""Smooth functions of the amplitude, fitted to the rate of a noisy envelope."""
 
 from itertools import product
 from typing import NamedTuple
@@ -57,7 +57,7 @@ def regress(window: Window, samples: Array, noise: float, rate: Array, columns: 
 
     sensor, plant = banded(np.gradient(np.pad(kernel, 2), window.step)) * noise**2 / 2, banded(kernel)
     widths = np.array([(1, *each) for each in product(ROUGHNESS, repeat=groups.max())])[:, groups]
-    roots, means, evidence, misfits = [], [], [], []
+    roots, means, evidence, misfits = list[Array](), list[Array](), list[float](), list[float]()
     for heard, lacking in product(SENSOR, size * PLANT):
         factor = cholesky_banded(heard**2 * sensor + lacking**2 * plant, lower=True)
         white = lapack.dtbtrs(factor, np.column_stack([columns, rate]), uplo="L")[0]

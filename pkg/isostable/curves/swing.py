@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from isostable.curves.curve import Curve
 from isostable.dynamics.frame import state_scales
+from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import Cycle
@@ -102,6 +104,7 @@ class Swing:
     @classmethod
     def of(cls, curve: Curve) -> "Swing":
         system, mode, period = curve.system, curve.mode, 1 / float(curve.frequency[-1])
+        names: tuple[str, ...]
         if system is None or mode is None:
             (mode, harmonics), names = _lone_mode(curve), (curve.signal, f"{curve.signal}, in quadrature")
         else:
@@ -122,3 +125,8 @@ class Swing:
         name, method = (system.name, "rings") if system else ("recordings", "recordings")
         origin = {"fingerprint": system.vector_field.fingerprint()} if system else {}
         return cls(name, method, mode, cycle, names, curve.inputs, curve.time_unit, origin)
+
+
+def as_model(model: ReducedModel | Swing) -> ReducedModel:
+    """For the type checker: a linear law and its runs read no more of a model than a `Swing` has."""
+    return cast(ReducedModel, model)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isostable.curves.curve import Curve
 
@@ -73,13 +73,13 @@ def damping(
     [(1.0, False), (2.0, True)]
     """
     check_positive(frequency=frequency, swing=swing)
-    runs = source if isinstance(source, list | tuple) else [source]
+    runs: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if all(hasattr(run, "time") and hasattr(run, "names") for run in runs):
         from isostable.curves.recorded import recorded_curve
 
         if swing is not None:
             raise ValueError("swing is for a system. To use a part of a recording, give between=(t0, t1).")
-        return recorded_curve(source, signal=signal, frequency=frequency, between=between, input=input)
+        return recorded_curve(runs, signal=signal, frequency=frequency, between=between, input=input)
 
     # These load JAX, which a recording does not need.
     from isostable.curves.rings import curve_of

@@ -24,6 +24,7 @@ _within_bar: ContextVar[bool] = ContextVar("within a bar", default=False)
 class _Lines(tqdm):
     """For a file or a pipe, where a redrawn bar would pile up: a plain line now and then."""
 
+    leave: bool
     written = -float("inf")
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:

@@ -44,9 +44,9 @@ def _draw(top: Axes, bottom: Axes, curve: Curve, runs: Sequence[Ringdown]) -> No
     top.plot(swing, ratio, color=CYCLE, label="curve")
     bottom.plot(swing, curve.frequency[part], color=CYCLE)
     if (ratio < 0).any():
-        style = {"color": GROWING, "alpha": 0.3, "linewidth": 0, "label": "the swing grows"}
         rising = swing >= np.maximum.accumulate(swing)
-        top.fill_between(swing[rising], np.minimum(ratio[rising], 0), 0, **style)
+        under = np.minimum(ratio[rising], 0)
+        top.fill_between(swing[rising], under, color=GROWING, alpha=0.3, linewidth=0, label="the swing grows")
     if curve.growth_interval is not None and curve.frequency_interval is not None:
         band = -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
         top.fill_between(swing, *band[:, part], color=UNCONTROLLED, alpha=0.3, label="90% interval")

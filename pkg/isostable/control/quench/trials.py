@@ -16,6 +16,7 @@ from isostable.control.simulation.metrics import THRESHOLD
 from isostable.control.simulation.run import Run
 from isostable.control.simulation.simulate import MAX_VALUES, USUAL_SAMPLES, simulate
 from isostable.control.tuning.design import Law
+from isostable.curves.swing import as_model
 from isostable.errors import ConvergenceError
 from isostable.numerics.compiling import Array
 from isostable.orbit.settling import can_simulate
@@ -145,7 +146,7 @@ class Trials:
         )
 
     def _run(self, plant: object, law: Law, horizon: float, phase: float, watch: _Watch) -> Run:
-        system, model = self.task.system, self.task.model
+        system, model = self.task.system, as_model(self.task.model)
         start, step = model.cycle.state(phase), model.cycle.period / FIXED_STEPS
         if isinstance(plant, Simulated):
             settings = {"step": min(step, horizon), "feedback": law.state_space, "limit": law.limit.max()}

@@ -20,6 +20,7 @@ from isostable.control.tuning import candidates
 from isostable.control.tuning.design import MARGIN
 from isostable.control.tuning.loop import OpenLoop
 from isostable.curves.curve import Curve
+from isostable.curves.swing import as_model
 from isostable.dynamics.system import System
 from isostable.errors import AssumptionError
 from isostable.manifold.model import ReducedModel
@@ -98,7 +99,7 @@ def carry_out(
     task: Task, places: Sequence[tuple[list[int], Sequence[str]]], limit: float | None, horizon: float | None
 ) -> Quench:
     """The result at the first of some `places` that has a law. Each is inputs, and signals if it has any."""
-    horizon, refusals = horizon and checks.duration(task.model, horizon), list[AssumptionError]()
+    horizon, refusals = horizon and checks.duration(as_model(task.model), horizon), list[AssumptionError]()
     for columns, signals in places[:PLACES]:
         if refusals:
             log.info("No stabiliser was found there, so %s is tried next.", task.curve.inputs[columns[0]])

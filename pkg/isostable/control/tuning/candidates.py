@@ -12,7 +12,7 @@ from isostable.control.laws.stabiliser import Stabiliser
 from isostable.control.tuning.design import Design, demand, needs
 from isostable.control.tuning.loop import OpenLoop, weaker
 from isostable.curves.curve import Curve
-from isostable.curves.swing import Swing
+from isostable.curves.swing import Swing, as_model
 from isostable.errors import AssumptionError
 from isostable.manifold.model import ReducedModel
 from isostable.orbit.equilibrium import listed
@@ -51,7 +51,7 @@ def modal_laws(
 
     def damped(gamma: float, leads: Iterable[float]) -> Iterator[Design]:
         for lead in leads:
-            law = ModalFeedback(model, used, float(gamma), float(lead))
+            law = ModalFeedback(as_model(model), used, float(gamma), float(lead))
             if not weaker(law.poles, target):
                 yield Design(law, float(needs(curve, law, target).max()), np.append(law.poles, others))
 
@@ -74,7 +74,7 @@ def _filters(curve: Curve, loop: OpenLoop, signal: str, ratio: float, damping: f
     for spread in np.tan(np.pi / 4 + STAGE_LEADS / 2):  # T1·ω = 1/(T2·ω) of a stage with that lead at ω
         constants = WASHOUT / omega, ratio * omega, damping, spread / omega, 1 / (spread * omega)
         for sign in 1.0, -1.0:
-            yield Stabiliser(loop.model, used[loop.column], signal, sign, *map(_rounded, constants))
+            yield Stabiliser(as_model(loop.model), used[loop.column], signal, sign, *map(_rounded, constants))
 
 
 class _Rated(NamedTuple):

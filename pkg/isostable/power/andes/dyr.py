@@ -120,7 +120,7 @@ class _Reading:
         order = {name: k for k, name in reversed(list(enumerate([*NUMBERING.split(), *MODELS])))}
         counts = Counter({group: self.ss.groups[group].n for group in GROUPS})
         waiting = []
-        for (unit, group), entry in sorted(self.roles.items(), key=lambda role: order[role[1].known]):
+        for (unit, group), entry in sorted(self.roles.items(), key=lambda role: order[str(role[1].known)]):
             counts[group] += 1
             if self._on(unit):
                 self.idx[unit, group] = f"{entry.known}_{counts[group]}"

@@ -44,5 +44,5 @@ def at_low_voltage(ss: andes.System, lowest: float) -> list[str]:
     if lowest >= (least := GIVES_WAY.get(kind := chosen(ss), -np.inf)):
         return []
     return [
-        f"A voltage falls to {lowest:.2f} p.u. Below {least} PSS/E lowers loads of constant {kind}; ours stay."
+        f"A voltage falls to {lowest:.2f} p.u. Below {least} PSS/E lowers constant-{kind} loads; ours stay."
     ]

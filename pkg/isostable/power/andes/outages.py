@@ -54,7 +54,7 @@ def numbered(ss: andes.System) -> dict[Address, Element]:
     for model in ss.Slack, ss.PV:
         placed += [([bus], ("StaticGen", idx)) for bus, idx in zip(model.bus.v, model.idx.v, strict=True)]
     seen: Counter[tuple[int, ...]] = Counter()
-    found = {}
+    found: dict[Address, Element] = {}
     for ends, device in placed:
         numbers = [str(bus).removesuffix(".0") for bus in ends]
         if all(number.isdecimal() for number in numbers):

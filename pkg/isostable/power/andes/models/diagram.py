@@ -111,7 +111,7 @@ class Diagram:
             self.require(f"{name} > 0", f"{name} must be positive")
 
     def differs(self, condition: str, how: str) -> None:
-        """Tell the user of a difference from PSS/E, or of odd data, in the devices that meet `condition` at the start."""
+        """Report odd data or a difference from PSS/E, in the devices that meet `condition` at the start."""
         self.differences.append((condition, how))
 
     def link(self, name: str, group: str, **options: bool) -> None:

@@ -186,7 +186,7 @@ def _branch(d: Diagram) -> None:
     d.borrow("line", **{k: k for k in ("gh", "bh", "gk", "bk", "ghk", "bhk", "itap", "phi")}, closed="u")
     for bus, end in ("BUS1", "1"), ("BUS2", "2"):
         d.remote(bus)
-        d.outer(bus, **{f"v{end}": "v", f"a{end}": "a"})
+        d.outer(bus, state=False, **{f"v{end}": "v", f"a{end}": "a"})
     d.const(
         g11="where(sense > 0, (gh + ghk) * itap**2, gk + ghk)",
         b11="where(sense > 0, (bh + bhk) * itap**2, bk + bhk)",
