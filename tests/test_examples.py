@@ -7,14 +7,15 @@ import pytest
 
 MAIN = [
     *("System", "damping", "tune", "quench", "diagnose", "reduce", "load_model", "load_case"),
-    *("Recording", "read_recording", "power.load_grid", "control.simulate", "control.smallest_limit"),
+    *("Recording", "read_recording", "power.load_grid", "power.dyr_record"),
+    *("control.simulate", "control.smallest_limit"),
 ]
 
 
 @pytest.mark.parametrize("name", MAIN)
 def test_the_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if name == "power.load_grid":
+    if name.startswith("power."):
         pytest.importorskip("andes")
     docstring = pkgutil.resolve_name(f"isostable.{name}").__doc__
     example = doctest.DocTestParser().get_doctest(docstring, {}, name, None, 0)

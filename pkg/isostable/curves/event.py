@@ -18,6 +18,7 @@ SURE = 5  # standard errors by which a stretch's mean rate must differ from zero
 WANDER = 8  # a mode that noise drives strays, in so many turns, by more than 1/WANDER of its peak
 RAYLEIGH = 5  # and its peak stays under this many times its median
 SHARP = 0.06  # a point is given if its interval reaches no further than this share of the growth
+ASIDE = 0.18  # turns gained in one average, beyond which a swing is too far from the window to be measured
 POINTS = 33
 
 
@@ -123,14 +124,10 @@ def _parts(window: Window, w: Array, time: Array, signal: str) -> tuple[list[Par
     held = rows[risen : fallen + 1]
     lasted = len(held) * window.stride * window.step
     steady = len(held) >= 2 * FEWEST and np.subtract(*np.quantile(abs(w[held]), [0.9, 0.1])) < a.max() / 2
-    if (
-        not parts
-        and steady
-        and abs(w[held]).std() < max(1.5 * noise, a.max() / 10)
-        and len(held) > len(high) / 2
-    ):
+    low, level, top = np.quantile(a[high], [0.25, 0.5, 0.75])
+    if not parts and len(high) >= 2 * FEWEST and top - low < max(2 * noise, level / 8):
         raise AssumptionError(
-            f"The swing of {signal} holds steady at {abs(w[held]).mean():.3g}, at a frequency of "
+            f"The swing of {signal} holds steady at {level:.3g}, at a frequency of "
             f"{frequency:.4g}, with no rise or decay that is slow enough to fit. A forced oscillation does "
             "so, and so does a limit cycle. Its damping cannot be told without its start, its end, or a "
             "probe."
@@ -177,7 +174,10 @@ def _fitted(window: Window, rows: Array, noise: float, a: Array, rate: Array, si
     if abs(change[0]) < SURE * change.std() or window.turns > 1 and size * window.length > 0.5:
         return None
     width = np.ptp(np.quantile(growth, INTERVAL, axis=0), axis=0) / 2 / np.maximum(abs(growth[0]), size / 2)
-    sharp = np.flatnonzero(width < max(SHARP, 2 * width.min()))
+    heard = abs(omega[0] - window.omega) * window.length < 2 * np.pi * ASIDE
+    sharp = np.flatnonzero(heard & (width < max(SHARP, 2 * width.min())))
+    if len(sharp) < 2:
+        return None
     known = slice(sharp[0], sharp[-1] + 1)
     return _curve(signal, true[known], growth[:, known], omega[:, known], "The recording tells no more.")
 

@@ -11,6 +11,7 @@ CLEAR = 4  # times the noise: below this an amplitude is biased by it
 FEWEST = 4  # rows in a stretch, which is some six turns with the ends that the averages lose
 NEARLY = 0.95  # of the height at which a climb levels off: there it ends
 JUMP = 0.03  # of the frequency: a smaller step may be the mode's own change with amplitude
+LOW = 0.4  # of its last height: a rise must be seen from below this, for its shape to tell anything
 LONGEST = 400  # rows in which beats are sought
 FORCED = "That is evidence of a forced oscillation, which has no curve of its own, but it is no proof."
 
@@ -33,7 +34,7 @@ def _looks_forced(rise: Array) -> bool:
     lower, upper = np.diff(
         np.interp(rise[-1] * np.array([0.3, 0.5, 0.7]), np.sort(rise), np.arange(len(rise)))
     )
-    return bool(rise[0] < 0.4 * rise[-1] and upper > 1.25 * lower * 0.2 / min(0.2, 0.5 - rise[0] / rise[-1]))
+    return bool(rise[0] < LOW * rise[-1] and upper > 1.25 * lower * 0.2 / min(0.2, 0.5 - rise[0] / rise[-1]))
 
 
 def remarks(curves: dict[str, Curve], rise: Array) -> list[str]:
@@ -41,12 +42,16 @@ def remarks(curves: dict[str, Curve], rise: Array) -> list[str]:
     notes = []
     if "rise" in curves and _looks_forced(rise):
         notes.append(f"The rise is fastest at its start, where a natural one is slowest. {FORCED}")
+    elif "steady" in curves and not ("rise" in curves and rise[0] < LOW * rise[-1]):
+        notes.append(
+            "The swing holds steady, and no slow start is seen, as a natural oscillation has. It may be a "
+            "forced oscillation, which has no curve of its own."
+        )
     if "steady" in curves and "decay" in curves:
         held, free = curves["steady"].frequency[0], curves["decay"].frequency
-        if abs(free[-1] - held) > JUMP * held + np.ptp(free):
-            notes.append(
-                f"The frequency jumps from {held:.4g} to {free[-1]:.4g} as the decay starts. {FORCED}"
-            )
+        middle = np.median(free)  # since the averages smear a jump over the top of the decay
+        if abs(middle - held) > JUMP * held + 3 * abs(middle - free[0]):
+            notes.append(f"The frequency jumps from {held:.4g} to {middle:.4g} as the decay starts. {FORCED}")
     if "rise" in curves and "decay" in curves:
         notes.append(
             "The swing rises and later decays through the same amplitudes, so rise and decay cannot belong "

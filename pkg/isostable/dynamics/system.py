@@ -90,7 +90,7 @@ class System:
         (n,) and `u` has shape (`n_inputs`,). It is read once, here: later changes to the variables that
         it uses have no effect on this system.
     x_guess
-        A state near the unstable equilibrium, shape (n,).
+        A state near the equilibrium, shape (n,).
     n_inputs
         The number of inputs, p. Zero gives a model for analysis alone.
     mass
@@ -105,6 +105,15 @@ class System:
     phase_state
         Name or index of the state whose maximum on the cycle is phase zero. If that state does not
         oscillate, the first one that does is used.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> def spring(x, u, stiffness):
+    ...     return [x[1], -stiffness * x[0] + u[0]]
+    >>> system = iso.System(spring, x_guess=[0.0, 0.0], params=4.0, state_names=["p", "v"])
+    >>> system.field([1.0, 0.0], [0.5])
+    array([ 0. , -3.5])
     """
 
     def __init__(

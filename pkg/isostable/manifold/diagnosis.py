@@ -124,7 +124,16 @@ def _modes(system: System, equilibrium: Equilibrium) -> dict[str, Any]:
 
 @working("Diagnosing")
 def diagnose(system: System) -> Diagnosis:
-    """Test the method's assumptions one by one. A broken one is reported, not raised."""
+    """Test the method's assumptions one by one. A broken one is reported, not raised.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> system = iso.System(lambda x, u: [x[1], 0.2 * (1 - x[0] ** 2) * x[1] - x[0] + u[0]], [0.0, 0.0])
+    >>> found = iso.diagnose(system)
+    >>> found.ok, found.method
+    (True, 'spectral')
+    """
     if not isinstance(system, System):
         raise TypeError(
             f"diagnose takes a System, not {type(system).__name__}: pass System(f, x_guess) or case.system."

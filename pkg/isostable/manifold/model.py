@@ -156,5 +156,13 @@ def load_model(path: str | os.PathLike[str]) -> ReducedModel:
     """Read a model that `ReducedModel.save` wrote. It evaluates, and designs control, without its system.
 
     Raises `ValueError` if the file is truncated, damaged, not a model, or of a newer format.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> system = iso.System(lambda x, u: [x[1], 0.2 * (1 - x[0] ** 2) * x[1] - x[0] + u[0]], [0.0, 0.0])
+    >>> iso.reduce(system).save("oscillator.iso")
+    >>> round(iso.load_model("oscillator.iso").cycle.period, 3)
+    6.299
     """
     return ReducedModel(**load_fields(path))

@@ -117,6 +117,14 @@ def reduce(
         If the system is outside the method's premises.
     ConvergenceError
         If the tolerance is not met.
+
+    Examples
+    --------
+    >>> import isostable as iso
+    >>> system = iso.System(lambda x, u: [x[1], 0.2 * (1 - x[0] ** 2) * x[1] - x[0] + u[0]], [0.0, 0.0])
+    >>> model = iso.reduce(system)
+    >>> print(f"{model.method}: period {model.cycle.period:.3f}, kappa {model.cycle.kappa:.2f}")
+    spectral: period 6.299, kappa -0.20
     """
     settings = {
         "seeds": seeds,

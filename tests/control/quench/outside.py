@@ -24,28 +24,31 @@ def _closed_loop(rates, result, limit):
     return closed, len(a)
 
 
-def left_over(rates, result, share, phase=1.0):
-    """The largest swing and offset that are left, over the cycle's swing, at a share of the least limit."""
+def left_over(rates, result, share, phase=1.0, horizon=None):
+    """Of all states, the largest share of its own swing that is left, at a share of the least limit.
+
+    The second figure counts a shifted mean too.
+    """
     model, cycle = result.model, result.model.cycle
     closed, order = _closed_loop(rates, result, share * result.least_limit)
-    horizon = max(30 * cycle.period, 5 * result.run.settling_time)
-    swing = np.ptp(cycle.states, axis=0)
+    horizon = horizon or max(30 * cycle.period, 5 * result.run.settling_time)
     solution = solve_ivp(
         closed,
         (0, horizon),
         np.append(cycle.state(phase), np.zeros(order)),
-        t_eval=np.linspace(horizon - 2 * cycle.period, horizon, 200),
+        t_eval=np.linspace(horizon - cycle.period, horizon, 100),
         rtol=1e-6,
         atol=np.append(1e-7 * cycle.scale, np.full(order, 1e-12)),
     )
     assert solution.success
-    moving = swing > 0.2 * cycle.scale  # the others are slow shifts of the mean
-    late = (solution.y[: model.n_states].T - model.equilibrium.state)[:, moving] / swing[moving]
-    return np.ptp(late, axis=0).max(), abs(late).max()
+    start, late = (x - model.equilibrium.state for x in (cycle.states, solution.y[: model.n_states].T))
+    swing, farthest, least = np.ptp(start, axis=0), abs(start).max(axis=0), 0.05 * cycle.scale
+    swings = (np.ptp(late, axis=0) / np.where(swing > 2 * least, swing, np.inf)).max()
+    return swings, max(swings, (abs(late) / np.where(farthest > least, farthest, np.inf)).max())
 
 
 def confirm(rates, result):
-    """The law must bring the system to rest at 1.15 times its least limit, and leave it swinging at 0.85."""
+    """The law must bring every state to rest at 1.15 times its least limit, and fail at 0.9 times."""
     assert result.quenched, result.reason
     assert left_over(rates, result, 1.15)[1] < 0.05
-    assert left_over(rates, result, 0.85)[0] > 0.1
+    assert left_over(rates, result, 0.9)[1] > 0.1

@@ -1,0 +1,82 @@
+"""Least limits, verdicts and causes on systems that are apt to mislead."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import isostable as iso
+import thresholds
+from control.quench.outside import confirm, left_over
+from isostable.control.quench import trials
+from isostable.curves.closed_loop import humps
+
+
+def test_the_least_limit_is_that_of_the_higher_of_two_humps():
+    field = thresholds.radial(lambda s, xp: 1e-3 * (1 - s) * (xp.exp(-3 * s) + 6 * s**6))
+    result = iso.quench(thresholds.system(field))
+    assert result.quenched and result.least_limit == pytest.approx(0.000511, rel=0.02)
+
+
+def bumpy(s, xp, centres, heights):
+    bumps = sum(heights[k] * xp.exp(-(((s - centres[k]) / 0.1) ** 2)) for k in range(3))
+    return 1e-3 * (1 - s) * (0.2 + bumps)
+
+
+def bumpy_field(x, u, p):
+    return thresholds.radial(lambda s, xp: bumpy(s, xp, *p))(x, u, jnp)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_least_limit_of_one_to_three_humps_matches_averaging(seed):
+    rng, r = np.random.default_rng(seed), np.linspace(0, 1, 2001)
+    centres = np.array([0.15, 0.48, 0.8]) + rng.uniform(-0.04, 0.04, 3)
+    heights = rng.uniform(1, 2, 3) / (np.sqrt(centres) * (1 - centres)) * (rng.permutation(3) <= seed % 3)
+    exact = np.pi / 2 * (r * bumpy(r**2, np, centres, heights)).max()
+    result = iso.quench(iso.System(bumpy_field, [0.0, 0.0], params=(centres, heights)))
+    assert result.quenched and result.least_limit == pytest.approx(exact, rel=0.05)
+
+
+def test_every_hump_that_may_be_the_highest_is_found():
+    assert [top for _, top, _ in humps(np.array([0, 3, 1, 0.5, 1, 0.2, 4, 5, 2, 0]))] == [1, 7]
+
+
+def vortex(x, u, xp):
+    """A cylinder and its wake: Facchinetti, de Langre and Biolley (2004)."""
+    push = 2e-4 * x[2] + u[0] - 0.0094 * x[1] - x[0]
+    return [x[1], push, x[3], 12 * push - 0.3 * (x[2] ** 2 - 1) * x[3] - x[2]]
+
+
+def test_every_state_is_under_a_twentieth_of_its_swing_at_the_settling_time():
+    result = iso.quench(thresholds.system(vortex, np.zeros(4)))
+    settled, period = result.run.settling_time, result.model.cycle.period
+    assert result.quenched
+    left = [
+        left_over(lambda x, u: vortex(x, u, np), result, 2, 0.0, t)[1]
+        for t in (settled + period, 0.8 * settled)
+    ]
+    assert left[0] < 0.05 < left[1]
+
+
+def test_a_collapse_is_not_blamed_on_friction():
+    def supply(x, u):
+        return [(x[1] - (650 + u[0]) / x[0]) / 500e-6, (200 - 1.1 * x[1] - x[0]) / 39.5e-3]
+
+    with pytest.raises(iso.AssumptionError, match="singularity") as refusal:
+        iso.quench(iso.System(supply, [196.0, 3.3]))
+    assert "friction" not in str(refusal.value)
+
+
+def test_a_run_that_breaks_down_is_no_evidence_of_a_least_limit(monkeypatch):
+    field = thresholds.radial(lambda s, xp: 0.1 * (1 - s))
+    usual, real = iso.quench(thresholds.system(field)), trials.Trials.quenches
+    confirm(lambda x, u: field(x, u, np), usual)
+
+    def fragile(self, law, phase=0.0):
+        if law.limit.max() < 1.5 * usual.least_limit:
+            raise iso.ConvergenceError("The integrator gave up.")
+        return real(self, law, phase)
+
+    monkeypatch.setattr(trials.Trials, "quenches", fragile)
+    result = iso.quench(thresholds.system(field))
+    assert (usual.basis, result.basis) == ("simulation", "bound") and "upper bound" in repr(result)
+    assert "times the predicted one" in result.notes[0] and not usual.notes
