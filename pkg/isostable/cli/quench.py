@@ -33,6 +33,7 @@ from isostable.errors import AssumptionError, StableEquilibriumError
 from isostable.numerics.files import write_text
 from isostable.numerics.text import aligned
 from isostable.orbit.equilibrium import linearize
+from isostable.orbit.settling import NoCycleError
 
 SURVIVED = 1
 
@@ -112,6 +113,12 @@ def _command(args: argparse.Namespace, verb: str) -> str:
 def _task(args: argparse.Namespace, system: System, notices: list[str]) -> Task:
     try:
         return task_of(system, None, args.signal, args.frequency, args.target, args.swing, args.start)
+    except NoCycleError as error:
+        raise AssumptionError(
+            f"There is no attracting cycle: {error.fate}. To damp the mode all the same, run "
+            f"`{_command(args, 'quench')} --target 5%`, and add `--swing A` for the largest swing that must "
+            f"die. `{_command(args, 'damping')}` shows how the growth changes with the swing."
+        ) from None
     except StableEquilibriumError:
         modes = modes_text(linearize(system).eigenvalues, system.time_unit)
     stable = (

@@ -22,7 +22,7 @@ def _takes_record(grid: Grid | None, name: str) -> bool:
 
 def inputs_first(grid: Grid | None, costs: Mapping[str, float]) -> list[str]:
     """The inputs of finite cost, best first. In a grid from a dyr file, a record counts for much."""
-    from_dyr = isinstance(grid, AndesSystem) and grid._origin.reading is not None
+    from_dyr = isinstance(grid, AndesSystem) and record.is_from_dyr(grid)
     return sorted(
         (name for name, cost in costs.items() if cost < math.inf),
         key=lambda name: costs[name] * (WORTH if from_dyr and not _takes_record(grid, name) else 1),

@@ -83,6 +83,8 @@ def _starts(curve: Curve, count: int) -> list[float]:
 
 def _measured(times: Array, q: Array, signal: Array) -> Array:
     """Rows of the amplitude, growth and frequency, each from two turns of q that are half a turn apart."""
+    new = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])  # a failing simulator repeats times
+    times, q, signal = times[new], q[new], signal[new]
     fine = np.linspace(times[0], times[-1], FINER * len(times))
     times, q, signal = fine, CubicSpline(times, q)(fine), CubicSpline(times, signal)(fine)
     angle = np.maximum.accumulate(np.unwrap(np.angle(q)))

@@ -28,9 +28,9 @@ FEWEST = 8  # the first ring is at most this many times smaller than the swing t
 def signal_index(system: System, mode: Equilibrium, signal: int | str | None) -> int:
     """The variable in which to measure the swing. By default it is the first that takes a large part."""
     shares = participation(mode)
-    prominent = shares > PROMINENT * shares.max()
-    usual = system.phase_state if prominent[system.phase_state] else int(prominent.argmax())
-    usual_name = system.usual_signal(system.state_names[usual])
+    prominent = np.flatnonzero(shares > PROMINENT * shares.max())
+    choices = [system.phase_state] if system.phase_state in prominent else prominent
+    usual_name = min((system.usual_signal(system.state_names[k]) for k in choices), key=system.index)
     index = system.index(usual_name if signal is None else signal)
     if not mode.right[index]:
         raise ValueError(

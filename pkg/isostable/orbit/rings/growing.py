@@ -9,6 +9,7 @@ from isostable.numerics.progress import progress_bar
 from isostable.orbit.rings.balance import Balance
 from isostable.orbit.rings.family import (
     INNERMOST,
+    NARROWEST,
     WIDEST,
     between,
     close,
@@ -19,6 +20,7 @@ from isostable.orbit.rings.family import (
     zero_share,
 )
 from isostable.orbit.rings.ring import Ring, predict
+from isostable.orbit.settling import can_simulate
 
 FIRST_CHANGE = 0.75  # of α: a first ring whose growth differs by more is too far out
 ARRIVAL = 0.15  # how near in log ρ the zero of σ must be expected, to aim straight at it
@@ -26,6 +28,7 @@ INTERPOLATION = 0.005  # the error allowed between rings, over the largest ρσ,
 WIDEST_GAP = 0.25  # between rings, in cycle amplitudes
 UNEVEN = 4  # the most by which a gap exceeds the next, since the responses change fastest just at a corner
 MOST_RINGS = 28
+DEAR_STEP = 0.03  # the least step in log ρ for a grid, where each ring that fails takes seconds
 
 
 def grow(balance: Balance, radius: float) -> tuple[list[Ring], Ring | None]:
@@ -33,10 +36,11 @@ def grow(balance: Balance, radius: float) -> tuple[list[Ring], Ring | None]:
 
     `radius` is where nonlinearity begins to matter.
     """
+    least = NARROWEST if can_simulate(balance.system) else DEAR_STEP
     with progress_bar("Following the oscillation outward", unit="ring") as bar:
         first = first_ring(balance, radius * np.exp(-2 * WIDEST), FIRST_CHANGE)
         rings = [Ring.linear(balance.equilibrium, INNERMOST * (first.radius if first else radius))]
-        for ring in chain([first], follow(balance, rings[0], first)) if first else ():
+        for ring in chain([first], follow(balance, rings[0], first, least)) if first else ():
             bar.update()
             last = rings[-1]
             if ring.growth <= 0:
@@ -67,7 +71,8 @@ def _urgency(rings: list[Ring], least: float) -> np.ndarray:
     """For each gap, how many times too wide it is. σ bends at both ends of the gap that holds a corner."""
     x, growth = np.array([(ring.radius / rings[-1].radius, ring.growth) for ring in rings]).T
     bends = abs(np.diff(np.diff(growth) / np.diff(x**2))) if len(rings) > 2 else np.zeros(1)
-    bend = np.minimum(np.append(bends[0], bends), np.append(bends, bends[-1]))[: len(x) - 1]
+    less, more = np.sort([np.append(bends[0], bends), np.append(bends, bends[-1])], axis=0)[:, : len(x) - 1]
+    bend = np.maximum(less, more / UNEVEN)  # the chord over a corner may by chance have the next one's slope
     error = x[1:] * bend * np.diff(x**2) / 4 / (x * growth).max()
     gaps = np.diff(x)
     beside = np.minimum(np.append(gaps[1:], 1), np.append(1, gaps[:-1]))

@@ -85,6 +85,11 @@ def obstacle(grid: AndesSystem, input_name: str) -> str | None:
     return None
 
 
+def is_from_dyr(grid: AndesSystem) -> bool:
+    """Whether the grid has a dyr file, to which a record can be appended."""
+    return grid._origin.reading is not None
+
+
 def machine_of(ss: andes.System, input_name: str) -> Device:
     """The machine of the exciter that has this input."""
     point = set_points.find(ss, input_name)
