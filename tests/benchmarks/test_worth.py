@@ -1,6 +1,8 @@
-"""The recorded figures of the chapter "What the reduction is worth": the model against its rivals."""
+"""The model against its rivals. The chapter "What the reduction is worth" reads what this writes to DATA."""
 
+import json
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,16 +12,20 @@ from scipy.sparse.linalg import splu
 import isostable as iso
 import reach
 from isostable import control
+from isostable.control import averages
 from isostable.control.laws.modal import ModalFeedback
-from isostable.control.quench import tuning
-from isostable.control.quench.averages import Averages
-from isostable.control.quench.loop import OpenLoop
 from isostable.control.quench.search import threshold
+from isostable.control.quench.task import Task
 from isostable.control.quench.trials import Trials
+from isostable.control.tuning import candidates
+from isostable.control.tuning.design import needs
+from isostable.control.tuning.loop import OpenLoop
+from isostable.curves.closed_loop import closed_loop_limit
+from isostable.curves.reduced import model_curve
 from isostable.manifold.reduce import reduce_quickly
-from isostable.manifold.rings.closed_loop import closed_loop_limit
 from isostable.orbit.equilibrium import find_equilibrium
 
+DATA = Path(__file__).parents[2] / "notebooks" / "data" / "worth.json"
 PEAK = 2 / np.sqrt(27)  # of ρ(1 − ρ²)
 PROBE = 1e-2  # the radius, over the cycle's, at which the cubic term is measured
 ROUNDING = 1e-6  # a cubic term that changes the growth on the cycle by less than this share is zero
@@ -40,13 +46,20 @@ def load(name):
     return iso.load_case(name).system
 
 
-def show(label, function, *args):
-    """Print a function's result and the processor time that it took, compiling included."""
+def timed(function, *args):
+    """A function's result and the processor time that it took, compiling included."""
     start = time.process_time()
-    result = function(*args)
-    text = f"{result:.4g}" if isinstance(result, float) else ""
-    print(f"  {label:<46}{text:>10}{time.process_time() - start:8.1f} s", flush=True)
-    return result
+    return function(*args), time.process_time() - start
+
+
+def record(part, name, figures):
+    """Write to the chapter's data, to five digits. A missing figure is None."""
+    data = json.loads(DATA.read_text()) if DATA.exists() else {}
+    data.setdefault(part, {})[name] = json.loads(
+        json.dumps(figures), parse_float=lambda x: float(f"{float(x):.5g}")
+    )
+    DATA.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
+    print(f"\n{name}: {data[part][name]}")
 
 
 def cubic_coefficient(system, equilibrium, radius):
@@ -70,7 +83,7 @@ def cubic_coefficient(system, equilibrium, radius):
 
 
 def normal_form_limits(system, model):
-    """The normal form's least limit from the cubic coefficient (nan with no cycle), and given the cycle."""
+    """The normal form's least limit from the cubic coefficient (None with no cycle), and given the cycle."""
     equilibrium = model.equilibrium
     alpha = equilibrium.unstable_eigenvalue.real
     pull = 2 / np.pi * abs(equilibrium.left @ equilibrium.input_matrix[:, 0])
@@ -78,64 +91,27 @@ def normal_form_limits(system, model):
     radius = given * pull / (PEAK * alpha)  # the cycle's, in q
     bends = [cubic_coefficient(system, equilibrium, k * PROBE * radius) * radius**2 / alpha for k in (1, 0.5)]
     print(f"  cubic term over α on the cycle, by two probes: {bends[0]:.4g}, {bends[1]:.4g}")
-    return float(given / np.sqrt(-bends[1]) if bends[1] < -ROUNDING else np.nan), float(given)
+    return float(given / np.sqrt(-bends[1])) if bends[1] < -ROUNDING else None, float(given)
 
 
 def linear_law(model, limit):
     """The law of `quench` with no lead, so that it uses nothing but the linearisation."""
-    gamma = tuning.DECAY_RATES[0] * abs(model.equilibrium.unstable_eigenvalue)
+    gamma = candidates.DECAY_RATES[0] * abs(model.equilibrium.unstable_eigenvalue)
     return ModalFeedback(model, np.array([limit]), gamma)
 
 
-def fold(system, law, guess):
-    return closed_loop_limit(system, law.model, law.state_space, law.limit > 0, guess)
+def fold(curve, law):
+    """The least limit of a law, from the periodic orbits of the closed loop."""
+    expected = needs(curve, law)
+    if not np.isfinite(expected).all():
+        expected = averages.ideal_limits(curve, [0], True)[:, 0]
+    return closed_loop_limit(curve, law.state_space, law.limit > 0, expected)
 
 
-def bisection(system, model, guess):
+def bisection(task, guess):
     """The least limit of the linear law by runs of the full model, to 3%."""
-    trials, runs = Trials(system, model, Averages.of(model, [0]).bottleneck_rate), []
-
-    def works(limit):
-        runs.append(limit)
-        return trials.quenches(linear_law(model, limit))
-
-    least = threshold(works, guess)
-    print(f"  {len(runs)} runs")
-    return least
-
-
-def sizes(name, system, model):
-    """Print a row of the table. Return the predicted limit and the true one by each method."""
-    pure, given = normal_form_limits(system, model)
-    show("normal form, from the cubic coefficient", float, pure)
-    show("normal form, given the cycle", float, given)
-    predicted = show("smallest_limit", control.smallest_limit, model)
-    found = []
-    if name != "buck_converter":  # its field jumps, so it has no closed-loop rings
-        law = linear_law(model, 1.0)
-        found.append(show("linear feedback, by closed-loop rings", fold, system, law, predicted))
-    if name not in RECIPES:  # in ANDES it takes minutes
-        found.append(show("linear feedback, by bisection", bisection, system, model, given))
-    return predicted, found
-
-
-def timing(system, model):
-    """Print the best phase on each ring, and return the least limits of two tunings of a stabiliser."""
-    signal, rings = system.suggested_signal, Averages.of(model, [0])
-    best = np.fft.rfft(rings.push, axis=0)[1, :, 0] / rings.variable(system.index(signal))[1]
-    print("  amplitude ", rings.amplitude[::3].round(3))
-    print("  best phase", np.degrees(np.unwrap(np.angle(best)))[::3].round(1))
-    print("  limit     ", (rings.growth / abs(rings.push[..., 0]).mean(axis=0))[::3].round(6))
-    print("  frequency ", rings.frequency[::3].round(3))
-    loop, limits = OpenLoop.of(system, model.equilibrium, 0, [signal]), []
-    innermost = Averages.of(model, [0], rings.amplitude[:1])
-    for label, averages in ("the linearisation", innermost), ("all rings", rings):
-        law = next(tuning.stabilisers(averages, loop)).law
-        phases = np.degrees(np.angle(law.response(1j * rings.frequency[::3])))
-        print(f"Tuned on {label}\n{law}\n  its phase ", phases.round(1))
-        guess = show("least limit, by averages", rings.least_limit, tuning.demand(rings, law))
-        limits.append(show("least limit, by closed-loop rings", fold, system, law, guess))
-    return limits
+    trials = Trials(task)
+    return threshold(lambda limit: trials.quenches(linear_law(task.model, limit), 0.0), guess)
 
 
 def test_the_cubic_coefficient_of_van_der_pol():
@@ -147,17 +123,42 @@ def test_the_cubic_coefficient_of_van_der_pol():
 
 
 @pytest.mark.parametrize("name", [*GRIDS, *LIMITERS, *RECIPES])
-def test_the_least_limit_by_each_method(name):
-    print(f"\n{name}")
-    system = load(name)
-    model = show("reduction", reduce_quickly, system)
-    predicted, found = sizes(name, system, model)
-    assert max(found) < 1.05 * min(found)
-    assert 0.5 < predicted / found[0] < 1.5
+def test_the_predicted_limit_is_within_5_percent_of_the_true_one(name):
+    system, true, seconds = load(name), {}, {}
+    model, seconds["reduction"] = timed(reduce_quickly, system)
+    task, (cubic, given) = Task.of_model(system, model), normal_form_limits(system, model)
+    predicted = float(control.smallest_limit(model))
+    if name != "buck_converter":  # its field jumps, so it has no closed-loop rings
+        true["orbits"], seconds["orbits"] = timed(fold, task.curve, linear_law(model, 1.0))
+    if name not in RECIPES:  # in ANDES it takes minutes
+        true["bisection"], seconds["bisection"] = timed(bisection, task, given)
+    record("sizes", name, dict(cubic=cubic, given=given, predicted=predicted, true=true, seconds=seconds))
+    assert predicted == pytest.approx(next(iter(true.values())), rel=0.05)
+    if name in (*GRIDS, "saturated_loop"):
+        assert true["bisection"] == pytest.approx(true["orbits"], rel=0.05)
 
 
 def test_a_stabiliser_tuned_on_the_linearisation_of_the_179_bus_grid():
     system = load("wecc")
-    linear, rings = timing(system, reduce_quickly(system))
-    print(f"The linearisation's tuning needs {linear / rings:.2f} times the limit.")
-    assert 0 < rings < linear
+    model, signal = reduce_quickly(system), system.suggested_signal
+    shares = np.append(1e-3, np.linspace(0, 1, 41)[1:])
+    curve = model_curve(system, model, control.sizing.eta_at(model, shares), signal)
+    smallest = model_curve(
+        system, model, control.sizing.eta_at(model, shares[0] * np.array([1, 1.01])), signal
+    )
+    best = -curve.response[1, :, 0] / curve.harmonics[1, :, system.index(signal)]
+    loop, true = OpenLoop.of(curve, model, 0, [signal]), {}
+    figures = {
+        "amplitude": shares[::3].tolist(),
+        "best": np.degrees(np.unwrap(np.angle(best)))[::3].tolist(),
+        "limit": averages.ideal_limits(curve, [0], True)[::3, 0].tolist(),
+    }
+    record("timing", "curve", figures)
+    for name, seen in ("linear", smallest), ("rings", curve):
+        law = next(candidates.stabilisers(seen, loop)).law
+        phase, true[name] = (
+            np.angle(law.response(2j * np.pi * curve.frequency[::3]), deg=True),
+            fold(curve, law),
+        )
+        record("timing", name, dict(phase=phase.tolist(), predicted=needs(curve, law).max(), true=true[name]))
+    assert true["linear"] / true["rings"] == pytest.approx(1.45, abs=0.05)  # as the README says

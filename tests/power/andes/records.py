@@ -8,9 +8,20 @@ DC = f"0.02 46 0.06 1.5 0.6 8 -7 1 0.46 0.1 1.1 0 {SATURATION}"
 AC1 = f"0.02 1.5 0.6 200 0.03 9 -8 0.8 0.03 1.1 0.2 0.38 1 {SATURATION}"
 ROUND = "7 0.03 0.5 0.05 5 0.4 1.8 1.7 0.3 0.5 0.25 0.18 0.05 0.3"
 SALIENT = "6 0.04 0.09 4 0.4 1.1 0.7 0.35 0.25 0.15 0.1 0.4"
-STEAM = "0 0 20 0.2 0.05 0.15 0.3 -0.4 1.1 0.1 0.3 0.25 0.1 6 0.3 0.1 0.5 0.25 0.1 0.7 0.2 0.1"
+VALVE = "0.0003 0 0 0.1 0.05 0.3 0.35 0.5 0.65 0.8 0.9 1 1.02"
+STEAM = "{} 1 20 0.2 0.05 0.15 0.3 -0.4 1.1 {} 0.3 0.25 0.1 6 0.3 0.1 0.5 0.25 0.1 0.7 0.2 0.1"
 TWO_INPUTS = "1 0 3 0 8 -0.2 0.03 0.04 9 10 0.2 0.05 0.3 0.06 0.4 0.35 0.1 -0.08 {}"
 DUAL = "1 0 3 0 2 2 9 8 0.02 7 6 5 0.5 0.9 0.25 0.12 10 0.2 0.04 0.3 0.05"
+REGULATORS = "0.44 -0.44 1.1 0.9 0.1 0.3 2 20"
+REECB = f"0 {{}} 0.8 1.2 0.02 -0.05 0.05 2 1.1 -1.1 1.01 0.05 {REGULATORS} 0.03 3 -2 1 0.1 1.1 0.02"
+REECA = (
+    f"0 {{}} 0.8 1.2 0.02 -0.05 0.05 2 1.1 -1.1 1.01 0.1 0.2 0.1 0.05 {REGULATORS} 0.05 0.03 3 -2 1 0.1 1.1 "
+    "0.02 0.2 0.7 0.5 0.8 0.9 0.9 1.1 1 0.2 0.6 0.5 0.8 0.9 0.9 1.1 1"
+)
+REPCA = (
+    "0 0 0 '0' {} 0.02 4 5 0.01 0.05 0.7 0.01 0.05 0.03 0.1 -0.1 -0.002 0.003 1.2 -0.43 0.2 0.5 0.25 -0.0006 "
+    "0.0005 0.3 -0.2 1 0.1 0.1 20 18"
+)
 DIESEL = "0.2 0.03 0.4 12 0.5 0.02 0.05 0.04 1.1 0.05"
 
 RECORDS = {
@@ -56,8 +67,8 @@ RECORDS = {
     "EXPIC1": [f"0.02 4 1.1 1.2 -1.1 0.1 0.2 0.03 1 -0.9 0.02 1.2 0.3 7 -1 1 0.3 {SATURATION} 6 0.3 0.1"],
     "TGOV1": ["0.05 0.4 1.2 0.1 2 7 0.3"],
     "IEESGO": ["0.2 0.05 0.1 0.3 5 0.4 25 0.7 0.4 1 0.1"],
-    "IEEEG1": [STEAM],
-    "WSIEG1": [f"{STEAM} 0.0003 0 0 0.1 0.05 0.3 0.35 0.5 0.65 0.8 0.9 1 1.02 0"],
+    "IEEEG1": [STEAM.format(0, 0.1), STEAM.format(2, 0.1)],  # the second also drives the machine at bus 2
+    "WSIEG1": [f"{STEAM.format(0, 0.1)} {VALVE} 0", f"{STEAM.format(3, 0)} {VALVE} 1"],
     "GAST": ["0.05 0.4 0.1 3 1 2 1.1 0.1 0.3"],
     "GGOV1": [
         "1 1 0.04 1.1 0.05 -0.04 10 2 0.5 0.3 1 0.15 0.4 1.5 0.2 0.5 0.1 0.05 3 2 0.67 1.1 0.3 0.1 -0.12 "
@@ -76,6 +87,14 @@ RECORDS = {
     "STAB1": ["1.2 9 3 0.05 4 0.06 0.1"],
     "STAB2A": ["1.1 4.4 1.5 1.8 0.2 1.2 0.02 0.05"],
     "STAB3": ["0.03 0.05 1.5 0.4 0.1"],
+    "REGCA1": ["1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 3 -2 0.7"],
+    "REECB1": [REECB.format(flags) for flags in ("0 1 1 0", "1 1 0 1", "0 0 1 0")],
+    "REECA1": [REECA.format(flags) for flags in ("0 1 1 1 0", "1 1 0 0 1", "0 0 1 0 0")],
+    "REPCA1": [REPCA.format(flags) for flags in ("1 1 1", "0 1 0", "0 0 1")],
+    "WTDTA1": ["5 0.1 0.9 2 1.5"],
+    "WTARA1": ["0.007 5"],
+    "WTPTA1": ["25 150 30 3 0.5 0.3 27 -2 10 -9"],
+    "WTTQA1": [f"{flag} 3 0.6 0.05 30 1.2 0.1 0.2 0.69 0.4 0.78 0.6 0.98 0.8 1.2 230" for flag in "01"],
     "IEEL": ["0.2 0.3 0.5 0.1 0.3 0.6 1.5 -1.2 0.3 1.1 2 0.5 1.5 2.5"],
 }
 
@@ -86,14 +105,22 @@ BESIDE = {
     "Exciter": ["GENROU"],
     "TurbineGov": ["GENROU"],
     "PSS": ["GENROU", "SEXS"],
+    "RenGen": [],
+    "RenExciter": ["REGCA1"],
+    "RenPlant": ["REGCA1", "REECB1"],
+    "RenGovernor": ["REGCA1", "REECA1"],
+    "RenAerodynamics": ["REGCA1", "REECA1", "WTDTA1"],
+    "RenPitch": ["REGCA1", "REECA1", "WTDTA1", "WTARA1"],
+    "RenTorque": ["REGCA1", "REECA1", "WTDTA1"],
     "DynLoad": ["GENROU"],
 }
 NEEDS = {"ESST1A": ["GENROU", "IEEEST"]}  # the same for single models
 
-# The other value that a switch or a code is tried at. Any other parameter is scaled.
+# The other value that a switch, a code or a cut-out is tried at, in the first two units. Any other parameter is scaled.
 CODES = {
     "MODE": 5, "MODE2": 4, "VOSc": 2, "CSWITCH": 1, "Rselect": -1, "Fswitch": 0, "Feedback": 0, "by_speed": 1,
-    "N": 1, "PSS2A.M": 3, "PSS2B.M": 3,
+    "PFFLAG": 1, "VFLAG": 0, "QFLAG": 0, "PFLAG": 0, "PQFLAG": 1, "VCFlag": 0, "RefFlag": 0, "Fflag": 0,
+    "Tflag": 1, "Lvplsw": 0, "ST2CUT.VCU": 0.01, "N": 1, "PSS2A.M": 3, "PSS2B.M": 3,
 }  # fmt: skip
 
 # The parameters that change nothing in these units, each with its reason.
@@ -102,8 +129,6 @@ IDLE = {
     "ESST1A.UELc": "no under-excitation limiter is modelled",
     "GGOV1.Rup GGOV1.Rdown": "they bound the rate of the load limit, which is constant",
     "WSIEG1.err WSIEG1.db2": "hysteresis has a memory; a record that has any gets a notice",
-    "WSIEG1.IBLOCK": "it acts on a limit of zero, and has a test of its own",
-    "BUS2 IEEEG1.K2 IEEEG1.K4 IEEEG1.K6 IEEEG1.K8 WSIEG1.K2 WSIEG1.K4 WSIEG1.K6 WSIEG1.K8": (
-        "they drive a second machine, and have a test of their own"
-    ),
+    "REGCA1.Accel": "it only steers PSS/E's solution of the network",
+    "REGCA1.Iqrmin": "it acts only on a unit that starts by absorbing reactive power, and these supply it",
 }

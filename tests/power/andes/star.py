@@ -76,4 +76,5 @@ def modes(equations, jacobian, bus):
 def response(equations, push, s):
     """All variables, when `push`·exp(st) is added to the equations."""
     matrix = s * sparse.diags_array(equations.mass) - equations.jacobian(equations.start)
+    matrix += sparse.diags_array(1.0 * (abs(matrix).sum(axis=1) == 0))  # ANDES's stand-in for a missing link
     return spsolve(sparse.csc_array(matrix), push)

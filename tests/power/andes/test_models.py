@@ -8,6 +8,7 @@ from isostable.power.andes.models import MODELS
 from power.andes import star
 from power.andes.records import CODES, IDLE, RECORDS
 
+SAMPLES = 4000
 ROWS = [(model, row) for model, rows in RECORDS.items() for row in rows]
 UNITS = [star.unit(*row) for row in ROWS]
 
@@ -50,16 +51,20 @@ def field(model, states):
 @np.errstate(all="ignore")
 def idle_parameters(grid, name):
     model, random = grid.ss.models[name], np.random.default_rng(0)
-    sizes = np.geomspace(1e-4, 30, 600)[:, None]  # from within a dead band to beyond every limit
+    sizes = np.geomspace(1e-4, 30, SAMPLES)[:, None]  # from within a dead band to beyond every limit
     states = {
-        key: grid.start[at] + sizes * random.normal(size=(600, len(at))) * (random.random((600, 1)) < 0.5)
+        key: grid.start[at]
+        + sizes * random.normal(size=(SAMPLES, len(at))) * (random.random((SAMPLES, 1)) < 0.5)
         for key, at in grid.places[name].items()
     }
     arrays = [*model.get_inputs(refresh=True).values(), grid.ss.dae.y]
     saved, before = [np.array(array) for array in arrays], field(model, states)
     for key in model.diagram.parameters:
         values = model.params[key].v
-        values[:] = CODES.get(f"{name}.{key}", CODES.get(key, np.where(values, 0.95 * values, 0.01)))
+        if (code := CODES.get(f"{name}.{key}", CODES.get(key))) is None:
+            values[:] = np.where(values, 0.95 * values, 0.01)
+        else:
+            values[:2] = code
         if np.allclose(field(model, states), before, rtol=1e-9, atol=1e-9):
             yield key
         for array, old in zip(arrays, saved, strict=True):
@@ -87,7 +92,9 @@ def test_a_governors_inputs_are_powers_on_the_machines_base(grid):
         if devices.model.group == "TurbineGov"
         for key in devices.model._setpoints
     }
-    assert len(gains) > 20 and gains == pytest.approx(dict.fromkeys(gains, 1.0), abs=0.01)
+    others = {"DEGOV": 0.0, "WSIEG1": (0.65 - 0.35) / (0.5 - 0.3)}  # no droop; the slope of a valve's curve
+    expected = {(name, key): others.get(name, 1.0) for name, key in gains}
+    assert len(gains) > 20 and gains == pytest.approx(expected, abs=0.01)
 
 
 def test_an_exciters_input_is_the_voltage_that_it_holds(grid):
@@ -97,3 +104,9 @@ def test_an_exciters_input_is_the_voltage_that_it_holds(grid):
         if devices.model.group == "Exciter"
     }
     assert len(gains) > 30 and {name: gain for name, gain in gains.items() if not 0.7 < gain < 1.001} == {}
+
+
+def test_a_second_shaft_gets_the_even_shares_of_the_steam(grid):
+    (devices,) = (devices for devices in grid.models if devices.name == "IEEEG1")
+    first, second = (steady_gain(grid, devices, "pref", shaft)[1] for shaft in ("tm", "tm2"))
+    assert second / first == pytest.approx((4 * 0.1) / (0.25 + 0.3 + 0.25 + 0.2), rel=1e-3)

@@ -35,11 +35,12 @@ class Device(core.ModelData, core.Model):
     """All devices of one of our models."""
 
     def __init__(self, name: str, system: andes.System) -> None:
-        self.__dict__["_name"] = name
+        self.__dict__["kind"] = name
         core.ModelData.__init__(self)
         core.Model.__init__(self, system, None)
         d = self.diagram
-        self.group, self.flags.tds, self._setpoints = d.group, True, d.set_points
+        self.group, self.flags.tds = d.group, True
+        self.__dict__["_setpoints"] = d.set_points  # under the name that ANDES's own models use
         self.config.allow_adjust = 0  # `v_numeric` widens limits, and says so
         self.remarks: list[tuple[str, str]] = []  # what the user should be told, and of which device
         self._rooms: dict[tuple[str, int], str] = {}  # the constant by which each bound is widened
@@ -50,14 +51,14 @@ class Device(core.ModelData, core.Model):
 
     @property
     def class_name(self) -> str:
-        return self._name
+        return self.kind
 
     @property
     def diagram(self) -> Diagram:
-        return diagram(self._name)
+        return diagram(self.kind)
 
     def _declare(self, name: str, part: Any) -> Any:
-        assert not hasattr(self, name), f"{self._name} has two things called {name}"
+        assert not hasattr(self, name), f"{self.kind} has two things called {name}"
         setattr(self, name, part)
         return part
 

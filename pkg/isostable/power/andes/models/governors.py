@@ -1,7 +1,8 @@
 """Turbines and their governors, from the IEEE report PES-TR1 and PSS/E's data sheets.
 
 Each gives its machine the power `pout`. The inputs pref and paux are powers on MBASE: at a constant speed,
-each ends by moving the turbine's power as much as itself.
+each ends by moving the turbine's power as much as itself, times the slope of any valve's curve. DEGOV, which
+has no droop, has neither.
 """
 
 from isostable.power.andes.models.diagram import Diagram, Grid, Unsupported, Values, model
