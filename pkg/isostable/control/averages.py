@@ -57,9 +57,7 @@ def needs(curve: Curve, columns: Sequence[int], demand: Array, gains: Array, tar
     for row in np.flatnonzero(enough.any(axis=1)):
         table, points = spare[row, : enough[row].argmax() + 1], np.arange(found.shape[1])
         short = (table < 0).any(axis=0)
-        last = (len(table) - 1 - (table[::-1] < 0).argmax(axis=0))[
-            short
-        ]  # the highest level that falls short
+        last = len(table) - 1 - (table[::-1, short] < 0).argmax(axis=0)  # the highest level that falls short
         below, above = table[last, points[short]], table[last + 1, points[short]]
         found[row] = 0.0
         found[row, short] = gains[row] * (levels[last] + np.diff(levels)[last] * below / (below - above))

@@ -24,11 +24,10 @@ from isostable.orbit.rings.ring import POINTS, Ring
 StateSpace = tuple[Array, Array, Array, Array]
 FINE = 4096  # phases at which u is clipped, since a high gain makes it nearly a square wave
 AMPLITUDE_TOL = 0.03  # how closely the top of a hump is sought, over its width
-RIVAL, DIP = (
-    0.4,
-    0.98,
-)  # a hump is searched if expected to reach this share of the highest; and what parts two
+RIVAL = 0.4  # a hump is searched if it is expected to reach this share of the highest
+DIP = 0.98  # a fall to this share parts two humps
 LIMIT_TOL = 0.02  # the last relative step of U; the secant leaves an error of about its square
+LAST_STEP = 0.15  # and the longest that is trusted if the next ring cannot be solved, as beside a fold
 TAIL = 1e-3  # of a ring's harmonics, which is enough since σ need only be right to a share of α
 
 
@@ -91,14 +90,16 @@ def closed_loop_limit(
         for _ in range(8):
             balance = Balance(system, mode, Clipped(state_space, limit * used))
             if (solved := resolved(balance, ring, TAIL)) is None:
+                if found[distance]:
+                    break
                 limit = (limit + last) / 2
                 continue
             ring, excess = solved, solved.growth + slant * solved.rate.imag
             slope = (excess - last_excess) / (limit - last)
             step = -excess / slope if slope < 0 else np.sign(excess) * limit
             last, last_excess, limit = limit, excess, limit + np.clip(step, -0.7 * limit, limit)
+            found[distance] = float(limit) * (abs(step) < LAST_STEP * limit)
             if abs(step) < LIMIT_TOL * limit:
-                found[distance] = float(limit)
                 break
         bar.update()
         return found[distance]

@@ -30,9 +30,7 @@ SLOWEST = 0.2  # of the mode's frequency: a slower ring lingers at another equil
 SLOWED = 0.8  # of the mode's frequency: rings that end below this, and falling, are near another equilibrium
 FASTEST = 10  # times the mode's frequency; a stiffening spring would go on for ever
 PLATEAU = 1e7  # the curve has levelled off for good if it is flat over this factor in ρ
-COSTLY_STEP = (
-    0.08  # the least step in log ρ for a grid, where a ring that fails takes as long as twenty others
-)
+COSTLY_STEP = 0.08  # the least step in log ρ for a grid, where a ring that fails costs twenty others
 SWING_TOL = 1e-4
 NEAR_ZERO = 0.3  # of the largest |σ| so far: the least size against which an error in σ is measured
 COARSEST = 0.02  # the most error that is left between rings, however large the system

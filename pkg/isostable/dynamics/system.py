@@ -252,6 +252,11 @@ def input_effect(system: System, x: Array, u: Array, du: Array) -> Array:
     return system._batched(_push, x, u, np.zeros(system.n_states), du)
 
 
+def expect_entries(system: System, entries: sparse.sparray) -> None:
+    """Tell where ``∂f/∂x`` is likely not to be zero. It only saves time: missing entries are still found."""
+    system._sparsity.expect(entries)
+
+
 def sparse_jacobians(system: System, x: Array, u: Array | None = None) -> Jacobians:
     """``∂f/∂x`` at the states (points, n), under the inputs (points, p) or none."""
     n, still = system.n_states, np.zeros(system.n_inputs)

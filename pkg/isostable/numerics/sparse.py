@@ -48,6 +48,12 @@ class Sparsity:
     def __init__(self, n: int) -> None:
         self._coloured = sparse.csr_array((n, n), dtype=bool), np.zeros(n, dtype=int)
 
+    def expect(self, entries: sparse.sparray) -> None:
+        """Start from these entries, since reading every row takes a time that grows as n²."""
+        pattern = sparse.csr_array(entries != 0)
+        pattern.sort_indices()
+        self._coloured = pattern, _colours(pattern)
+
     def evaluate(self, push: Product, pull: Product, count: int, scale: Array) -> Jacobians:
         """The Jacobians at `count` points. `scale` is a typical size of each variable."""
         points, probe = np.arange(count), scale * np.random.default_rng(0).uniform(1, 2, len(scale))

@@ -51,6 +51,11 @@ def _solver(system: System, x: Array, size: Array) -> tuple[Callable[[Array], Ar
     return solve, terms, abs(solve(terms)) + np.median(size)
 
 
+def _first_root(system: System, terms: Array, *tried: Array) -> Array | None:
+    """The first at which f is only rounding. On a limiter's corner, a last step can spoil a root."""
+    return next((x for x in tried if (abs(_rates(system, x)) <= 1e-9 * terms + 1e-14).all()), None)
+
+
 def _newton(system: System, x: Array) -> Array | None:
     """Damped Newton steps, measured so that the units of states and equations do not matter."""
     start = abs(x)
@@ -61,16 +66,14 @@ def _newton(system: System, x: Array) -> Array | None:
         solve, terms, reach = linear
         step, size = -solve(rate), abs(x) + start + reach + 1e-300
         if (abs(step) <= 1e-12 * size).all() or abs(step).max() < 1e-15 * (not start.any()):
-            x = x + step
-            x = x - solve(_rates(system, x))
-            return x if (abs(_rates(system, x)) <= 1e-9 * terms + 1e-14).all() else None
+            return _first_root(system, terms, x + step - solve(_rates(system, x + step)), x)
         size += abs(step)
         for damping in 0.5 ** np.arange(20):
             following = solve(_rates(system, x + damping * step))
             if np.linalg.norm(following / size) <= (1 - damping / 4) * np.linalg.norm(step / size):
                 break
         else:
-            return None
+            return _first_root(system, terms, x)
         x = x + damping * step
     return None
 

@@ -116,7 +116,7 @@ BESIDE = {
 }
 NEEDS = {"ESST1A": ["GENROU", "IEEEST"]}  # the same for single models
 
-# The other value that a switch, a code or a cut-out is tried at, in the first two units. Any other parameter is scaled.
+# The other value that a switch, a code or a cut-out is tried at, in two units. Other parameters are scaled.
 CODES = {
     "MODE": 5, "MODE2": 4, "VOSc": 2, "CSWITCH": 1, "Rselect": -1, "Fswitch": 0, "Feedback": 0, "by_speed": 1,
     "PFFLAG": 1, "VFLAG": 0, "QFLAG": 0, "PFLAG": 0, "PQFLAG": 1, "VCFlag": 0, "RefFlag": 0, "Fflag": 0,

@@ -17,9 +17,7 @@ from isostable.manifold.model import ReducedModel
 from isostable.manifold.reduce import reduce_quickly
 from isostable.orbit.modes import find_mode
 
-AMPLITUDES = np.append(
-    1e-3, np.linspace(0, 1, 41)[1:]
-)  # on a model's curve; the first is in the linear range
+AMPLITUDES = np.append(1e-3, np.linspace(0, 1, 41)[1:])  # on a model's curve; the first is all but linear
 USUAL_SWING = 0.25  # of the whole curve, whose far end is no longer an oscillation that anyone would allow
 
 

@@ -45,6 +45,8 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
         Factors(sparse.diags_array(1j * k * pole.imag * system.mass) - sparse.csr_array(a)) for k in (0, 2)
     )
 
+    bent = True
+
     def nonlinear(y: Array) -> Array:
         """``(J(x_e + y) − A)·y``, which has no cancellation however small y is."""
         return system.jvp(x + y, y) - system.jvp(x, y)
@@ -52,7 +54,8 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
     def scan(amplitudes: Array, anywhere: bool) -> tuple[Array, Array]:
         line = amplitudes[:, None] * shape
         c = fourier.harmonics(nonlinear(line) / 2)
-        loop = line + (mean.solve(c[0].T).T + turn[:, None, None] ** 2 * double.solve(c[2].T).T).real
+        bend = (mean.solve(c[0].T).T + turn[:, None, None] ** 2 * double.solve(c[2].T).T).real
+        loop = line + bend * bent
         excess = nonlinear(loop) @ left / amplitudes
         growth = abs((excess / turn[:, None]).mean(axis=0).real)
         motion = abs(excess).max(axis=0)
@@ -64,6 +67,9 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
     with np.errstate(all="ignore"):
         coarse = np.logspace(-20, 20, 41 if system.n_states > LARGE else 321)  # a hump can be narrow
         linear = scan(coarse, False)[0]
+        if not linear[0]:  # on a corner, a slow integrator makes the bend large, however little it matters
+            bent = False
+            linear = scan(coarse, False)[0]
         if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
             linear = scan(coarse, True)[0]
         if linear.all():

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isostable.dynamics.system import System
+from isostable.dynamics.system import System, expect_entries
 from isostable.errors import AssumptionError
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.progress import working
@@ -70,6 +70,7 @@ class AndesSystem(System):
             input_units=["p.u."] * len(points),
             phase_state=int(session.places(self._ss, self._ss.Bus.v)[0]),
         )
+        expect_entries(self, grid.entries)
         self.notices, self.loads = origin.notices, loads.chosen(self._ss)
         self.suggested_input, self.suggested_signal = origin.suggested_input, origin.suggested_signal
         self.simulator = f"ANDES {session.import_andes().__version__}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +60,10 @@ class Regular:
         self._pin_idle(jacobian)
         self._add_frames(jacobian)
         self._hold_the_rest(jacobian)
+        with contextlib.suppress(CaseError):  # the exact slope at a corner may be either side's
+            self._hold_the_rest(equations.jacobian(self.start, held=True))
         self.equilibrium = self._settle()
+        self.entries = self._shifted(jacobian)  # the Jacobian of `apply`, nearly
 
     def apply(self, residual: Array | Traced, x: Array | Traced) -> Array | Traced:
         """The right-hand side, from F."""
