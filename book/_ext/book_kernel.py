@@ -1,5 +1,7 @@
 """An IPython extension for the build's kernels: it makes every figure fit for a page with no kernel."""
 
+import logging
+import sys
 from collections.abc import Iterable
 from html import escape
 from itertools import product
@@ -17,6 +19,7 @@ MAX_FRAMES = 100
 
 
 def load_ipython_extension(shell: InteractiveShell) -> None:
+    logging.getLogger("isostable").addHandler(logging.StreamHandler(sys.stdout))  # the reader sees warnings
     bundle.register(Picture, lambda picture: {"text/html": responsive(picture, SHARP_DPI)})
     bundle.register(Explorer, lambda explorer: {"text/html": stored_widget(explorer)})
     bundle.register(Live, lambda figure: {"text/html": figure.html()})

@@ -43,12 +43,15 @@ def _least_step(balance: Balance) -> float:
     return finest(balance.system) if can_simulate(balance.system) else COSTLY_STEP
 
 
-def outward(balance: Balance, radius: float, size: Swing, swing: float | None) -> tuple[list[Ring], str]:
+def outward(
+    balance: Balance, radius: float, change: float, size: Swing, swing: float | None
+) -> tuple[list[Ring], str]:
     """The rings from the equilibrium to the family's end, or to a `size` of `swing`; and why they end.
 
+    `radius` and `change` are for `first_ring`.
     The reason is empty if the next ring could not be solved, for which `obstacle` may find one.
     """
-    first = first_ring(balance, radius, FIRST_CHANGE)
+    first = first_ring(balance, radius, change)
     if first is None:
         raise ConvergenceError(
             "No ring could be solved, however small. The mode may be a repeated one, or a multiple of its "

@@ -15,13 +15,14 @@ from isostable.orbit.equilibrium import Equilibrium, growing, listed
 from isostable.orbit.modes import participation
 from isostable.orbit.rings.balance import Balance
 from isostable.orbit.rings.family import growth_scale
-from isostable.orbit.rings.onset import onset
+from isostable.orbit.rings.onset import CornerError, onset
 from isostable.orbit.rings.ring import Ring
 from isostable.orbit.settling import can_simulate
 
 MOST_HARMONICS = 200  # that are kept; enough for a spike
 PROMINENT = 0.2  # of the largest participation: the first state with that much is the signal
 SAME = 0.01  # a simulated cycle within this share of a solved one is that one
+SMALL = 1e-3  # from a corner, no variable of the first ring moves by more than this, or this share of itself
 FEWEST = 8  # the first ring is at most this many times smaller than the swing that is asked for
 
 
@@ -38,6 +39,15 @@ def signal_index(system: System, mode: Equilibrium, signal: int | str | None) ->
             f"it cannot measure the swing. Choose another signal, such as {usual_name}, or another frequency."
         )
     return index
+
+
+def _start(system: System, mode: Equilibrium) -> tuple[float | None, float]:
+    """The first ring's radius, or None for a linear system; and the share of α by which it may differ."""
+    try:
+        found = onset(system, mode, FIRST_CHANGE)
+    except CornerError:  # as when a governor runs at its limit. Then no swing, however small, is linear
+        return SMALL / (abs(mode.right) / np.maximum(abs(mode.state), 1)).max(), np.inf
+    return found[0] if found else None, FIRST_CHANGE
 
 
 def _stacked(tables: list[Array]) -> Array:
@@ -85,10 +95,10 @@ def curve_of(system: System, mode: Equilibrium, signal: int | str | None, swing:
     def size(ring: Ring) -> float:
         return float(np.ptp(fourier.sample(fourier.harmonics(ring.y[:, index]), PHASES)) / 2)
 
-    start = onset(system, mode, FIRST_CHANGE)
+    start, change = _start(system, mode)
     reach = swing or (None if start else 1.0)  # a linear system has no size of its own
-    radius = min(start[0] if start else np.inf, (reach or np.inf) / (2 * FEWEST * abs(mode.right[index])))
-    rings, end = outward(balance, radius, size, reach)
+    radius = min(start or np.inf, (reach or np.inf) / (2 * FEWEST * abs(mode.right[index])))
+    rings, end = outward(balance, radius, change, size, reach)
     if not (start or swing):
         end = "The system is linear along this mode, so every swing has the same damping."
     stuck, end = not end, end or obstacle(balance, *rings[-2:])

@@ -136,11 +136,20 @@ def reduce(
     options = {name: value for name, value in settings.items() if value is not None}
     _check_arguments(system, method, tol, options)
     with showing(progress):
-        return _reduce(system, METHODS[1:] if method == "auto" else (method,), tol, options)
+        model = _reduce(system, METHODS[1:] if method == "auto" else (method,), tol, options)
+    if tol is None and model.report.error > (ROUGH_RINGS if model.method == "rings" else ROUGH):
+        log.warning(
+            "The model's estimated error is %.2g of the swing in its worst variable; see model.report.",
+            model.report.error,
+        )
+    return model
 
 
 def reduce_quickly(system: System) -> ReducedModel:
-    """`reduce`, with the rings in place of Algorithm 1, which can take minutes."""
+    """`reduce`, with the rings in place of Algorithm 1, which can take minutes.
+
+    It gives no warning of a rough model, since its caller checks every result on the full one.
+    """
     _check_arguments(system, "auto", None, {})
     return _reduce(system, ("spectral", "rings"), None, {})
 
@@ -178,8 +187,6 @@ def _reduce(
     report = built.report
     if used == "rings":
         report = replace(report, reason=" ".join(reasons) or "The rings were asked for.")
-    if tol is None and report.error > (ROUGH_RINGS if used == "rings" else ROUGH):
-        log.warning("The model's estimated error is %.0e; see model.report.", report.error)
     given = {
         name: np.asarray(value).item() for name, value in {"tol": tol, **options}.items() if value is not None
     }

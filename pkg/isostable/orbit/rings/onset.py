@@ -17,6 +17,10 @@ JUMP, ROUNDING = 1e-3, 1e-9  # f has jumped if it errs by these shares of its te
 UNDAMPED = 1e-9  # of β, which stands for a smaller α
 
 
+class CornerError(AssumptionError):
+    """The equilibrium lies on a corner of f."""
+
+
 def _first_jump(
     system: System, equilibrium: Equilibrium, loops: Array, amplitudes: Array
 ) -> tuple[float, Array] | None:
@@ -45,8 +49,6 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
         Factors(sparse.diags_array(1j * k * pole.imag * system.mass) - sparse.csr_array(a)) for k in (0, 2)
     )
 
-    bent = True
-
     def nonlinear(y: Array) -> Array:
         """``(J(x_e + y) − A)·y``, which has no cancellation however small y is."""
         return system.jvp(x + y, y) - system.jvp(x, y)
@@ -54,8 +56,7 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
     def scan(amplitudes: Array, anywhere: bool) -> tuple[Array, Array]:
         line = amplitudes[:, None] * shape
         c = fourier.harmonics(nonlinear(line) / 2)
-        bend = (mean.solve(c[0].T).T + turn[:, None, None] ** 2 * double.solve(c[2].T).T).real
-        loop = line + bend * bent
+        loop = line + (mean.solve(c[0].T).T + turn[:, None, None] ** 2 * double.solve(c[2].T).T).real
         excess = nonlinear(loop) @ left / amplitudes
         growth = abs((excess / turn[:, None]).mean(axis=0).real)
         motion = abs(excess).max(axis=0)
@@ -67,15 +68,12 @@ def onset(system: System, equilibrium: Equilibrium, share: float = 1.0) -> tuple
     with np.errstate(all="ignore"):
         coarse = np.logspace(-20, 20, 41 if system.n_states > LARGE else 321)  # a hump can be narrow
         linear = scan(coarse, False)[0]
-        if not linear[0]:  # on a corner, a slow integrator makes the bend large, however little it matters
-            bent = False
-            linear = scan(coarse, False)[0]
         if anywhere := bool(linear.all()):  # a rate limit on a fast state does not show in the pair
             linear = scan(coarse, True)[0]
         if linear.all():
             return _first_jump(system, equilibrium, coarse[:, None] * shape, coarse)
         if not linear[0]:
-            raise AssumptionError(
+            raise CornerError(
                 "f is not smooth at the equilibrium: its derivative jumps, or is NaN, arbitrarily near to "
                 "it, so it has no eigenvalues there. Move the operating point off the corner of the limiter, "
                 "`abs` or `sign`, or smooth that function."

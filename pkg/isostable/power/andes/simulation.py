@@ -121,6 +121,7 @@ def _guess_ahead(ss: andes.System) -> None:
 def prepare(ss: andes.System, **settings: float) -> None:
     """Set ANDES's simulator to silent trapezoidal steps from time zero, whatever the case's own settings."""
     fixed = dict(t0=0.0, fixt=1, shrinkt=1, dtmax=0, tol=TOLERANCE, linesearch=0, criteria=0)
+    fixed["ddelta_limit"] = np.inf  # or it stops once two rotors are 180° apart, whatever `criteria` says
     for key, value in dict(fixed, save_every=0, no_tqdm=1, qrt=0, **settings).items():
         setattr(ss.TDS.config, key, value)
     ss.TDS.set_method("trapezoid")
