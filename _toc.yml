@@ -31,6 +31,8 @@ parts:
       - file: notebooks/19-own-oscillator
       - file: notebooks/20-own-grid
       - file: notebooks/21-psse
+      - file: notebooks/22-damping
+      - file: notebooks/23-recordings
   - caption: Reference
     chapters:
       - file: book/notation
@@ -38,6 +40,7 @@ parts:
       - file: book/api
       - file: book/command-line
       - file: book/psse
+      - file: book/recordings
       - file: book/case-files
       - file: book/model-files
       - file: book/performance

@@ -106,3 +106,11 @@ def test_bad_settings_are_named(settings, message):
 def test_a_system_that_does_not_ring_is_refused():
     with pytest.raises(iso.AssumptionError, match="oscillat"):
         iso.damping(iso.System(lambda x, u: [-x[0] + u[0], x[0] - 2 * x[1]], [0.0, 0.0]))
+
+
+def test_a_corner_at_the_equilibrium_gives_the_mean_of_its_two_slopes():
+    def f(x, u):
+        return [x[1], -x[0] - 0.02 * x[1] - 0.04 * x[1].clip(min=0) + u[0]]
+
+    curve = iso.damping(iso.System(f, [0.0, 0.0]), swing=1.0)
+    np.testing.assert_allclose(curve.growth[1:], -(0.02 + 0.06) / 4, rtol=0.01)

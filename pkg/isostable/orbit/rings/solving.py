@@ -13,8 +13,10 @@ from isostable.orbit.rings.ring import Ring
 ROUNDS, STEPS = 3, 30  # of the acceleration. A ring takes about ten steps, and a new round a new Jacobian.
 SPARE = 30  # where steps are cheap they aim this far beyond the tolerance, which keeps σ smooth in ρ
 PEAK = 3  # the largest error in y over its RMS, at the least
+CROWD = 2500  # with more variables some limiter always chatters between two points, and that ratio is hundreds
 GROWTH_WEIGHT = 30  # σ is measured in |λ_u|, but must be right to a small share of α
 NEWTON_STEPS, STALLS = 16, 2
+DEAR = 20_000  # with this many variables Newton's method takes minutes, and a shorter step is the better cure
 FORCING = 1e-2  # by how much GMRES reduces the residual in one Newton step
 CHORD = 0.2  # Jacobians are kept for as long as each step reduces the residual by this factor
 
@@ -26,7 +28,9 @@ def solve(balance: Balance, guess: Ring, tol: float, near: Ring | None) -> tuple
             linear = balance.linearised(guess, near)
             noise = np.finfo(float).eps * np.max(1 + abs(balance.equilibrium.state) / linear.scale)
             tol = max(tol, 100 * noise * linear.units[1] / linear.units[0])
-            found = _accelerated(linear, tol) or _newton(balance.linearised(guess), tol)
+            found = _accelerated(linear, tol)
+            if found is None and balance.system.n_states < DEAR:
+                found = _newton(balance.linearised(guess), tol)
     except np.linalg.LinAlgError:
         return None
     return found and (replace(found[0], radius=balance.first_harmonic(found[0].y).real), found[1])
@@ -34,7 +38,8 @@ def solve(balance: Balance, guess: Ring, tol: float, near: Ring | None) -> tuple
 
 def _accelerated(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
     """Each step costs one evaluation of f on the ring, and no derivative of it."""
-    weights = np.append(np.full(linear.ring.y.size, 1 / PEAK), [GROWTH_WEIGHT, 1])
+    peak = PEAK * max(1, linear.balance.system.n_states / CROWD) ** 2
+    weights = np.append(np.full(linear.ring.y.size, 1 / peak), [GROWTH_WEIGHT, 1])
     aim = tol if linear.balance.system.n_states > LARGE else tol / SPARE
     for rounds_left in reversed(range(ROUNDS)):
         start = linear.ring

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 DIFFERENCE = 1e-6  # the step of finite differences; ANDES's variables are per unit, so of order one
 NOISE = 1e-8  # a smaller slope is the rounding error of such a difference
-ONE_SIDED = 0.5  # of the central slope: with less on one side, a corner lies within the step
 CHECK_SIZES = (1e-4, 1e-3, 1e-2, 3e-2)  # of the perturbations; the larger ones reach limiters and dead bands
 CHECK_TOLERANCE = 1e-8  # relative; far above rounding error, and far below any term that is missing
 
@@ -93,15 +92,12 @@ class Equations:
         total = jnp.zeros(self.size).at[np.concatenate(targets)].add(jnp.concatenate(values))
         return total if self.solved.all() else total * self.solved
 
-    def jacobian(self, x: Array, held: bool = False) -> sparse.csr_array:
-        """∂F/∂x by central differences. It compiles nothing, and serves to find the grid's structure.
-
-        With `held`, a limiter that is just reached passes nothing.
-        """
+    def jacobian(self, x: Array) -> sparse.csr_array:
+        """∂F/∂x by central differences. It compiles nothing, and serves to find the grid's structure."""
         entries = []
         for devices in self.models:
             places = self.places[devices.name]
-            for row, column, slope in self.slopes(devices, x, list(places), held):
+            for row, column, slope in self.slopes(devices, x, list(places)):
                 entries.append((slope * self.solved[places[row]], places[row], places[column]))
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         jacobian = sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
@@ -110,22 +106,17 @@ class Equations:
         return jacobian
 
     @np.errstate(all="ignore")
-    def slopes(
-        self, devices: Devices, x: Array, names: Sequence[str], held: bool = False
-    ) -> list[tuple[str, str, Array]]:
+    def slopes(self, devices: Devices, x: Array, names: Sequence[str]) -> list[tuple[str, str, Array]]:
         """For each row of a model and each of `names` that it depends on, the slope in every device."""
         places = self.places[devices.name]
         given = {name: x[at] for name, at in places.items()}
-        steps = DIFFERENCE * np.vstack([np.eye(len(names)), -np.eye(len(names)), np.zeros(len(names))])
+        steps = DIFFERENCE * np.vstack([np.eye(len(names)), -np.eye(len(names))])
         for j, name in enumerate(names):
             given[name] = given.get(name, devices.constants[name]) + steps[:, j, None]
         found = []
         for row, value in Evaluation(devices, given).rows().items():
-            values = np.broadcast_to(plain(value), (len(steps), len(places[row])))
-            up, down = np.split(values[:-1] - values[-1], 2)
+            up, down = np.split(np.broadcast_to(plain(value), (len(steps), len(places[row]))), 2)
             slopes = np.nan_to_num(up - down) / (2 * DIFFERENCE)
-            if held:
-                slopes[np.minimum(abs(up), abs(down)) < ONE_SIDED * DIFFERENCE * abs(slopes)] = 0
             found += [(row, name, slope) for name, slope in zip(names, slopes, strict=True) if slope.any()]
         return found
 

@@ -245,6 +245,11 @@ def _limiters(grid: Regular, states: Array) -> dict[str, Array]:
 def _remarks(grid: Regular) -> list[str]:
     """What else the user should know of a case."""
     remarks = []
+    if len(grid.blocked):
+        remarks.append(
+            "These variables rest on a limit, and the analysis holds them there, though in a simulation they "
+            f"can move away from it: {session.listing([grid.equations.names[k] for k in grid.blocked])}."
+        )
     move = TOUCH * np.random.default_rng(0).choice([-1.0, 1.0], grid.equations.size)
     if corners := list(_limiters(grid, grid.equilibrium + np.array([move, -move]))):
         remarks.append(

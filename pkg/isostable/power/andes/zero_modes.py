@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,12 +55,13 @@ class Regular:
         self.frames: list[MovingFrame] = []
         self.undetermined: list[int] = []  # the states that `_hold_the_rest` gave a leak
         jacobian = equations.jacobian(self.start)
+        self.blocked = _resting(equations, self._upstream(jacobian))
+        self._pin(self.blocked)
+        jacobian = self._jacobian(self.start)
         self.reaches_network = self._upstream(jacobian)
         self._pin_idle(jacobian)
         self._add_frames(jacobian)
         self._hold_the_rest(jacobian)
-        with contextlib.suppress(CaseError):  # the exact slope at a corner may be either side's
-            self._hold_the_rest(equations.jacobian(self.start, held=True))
         self.equilibrium = self._settle()
         self.entries = self._shifted(jacobian)  # the Jacobian of `apply`, nearly
 
@@ -72,6 +72,15 @@ class Regular:
         for frame in self.frames:
             total = total - frame.rate * self.mass * frame.direction * frame.lead(offset)
         return total
+
+    def _pin(self, places: Array | int) -> None:
+        self.kept[places], self.leak[places], self.mass[places] = 0.0, 1.0, 0.0
+
+    def _jacobian(self, x: Array) -> sparse.csr_array:
+        """∂F/∂x, with nothing in the rows of pinned variables."""
+        jacobian = sparse.csr_array(sparse.diags_array(self.kept) @ self.equations.jacobian(x))
+        jacobian.eliminate_zeros()
+        return jacobian
 
     def _shifted(self, jacobian: sparse.csr_array) -> sparse.csc_array:
         """The Jacobian of `apply`, less SHIFT·M."""
@@ -91,7 +100,7 @@ class Regular:
         random = np.random.default_rng(0)
         probes = [self.start + size * random.uniform(-1, 1, len(self.start)) for size in PROBES]
         probes += [2 * self.start - x for x in probes]
-        pattern = sum((abs(self.equations.jacobian(x)) for x in probes), abs(jacobian))
+        pattern = sum((abs(self._jacobian(x)) for x in probes), abs(jacobian))
         wakes = self._upstream(pattern) & (pattern.sum(axis=1) > 0) & (self.mass > 0)
         count, component = csgraph.connected_components(jacobian, connection="strong")
         sizes = np.bincount(component, minlength=count)
@@ -103,7 +112,7 @@ class Regular:
             if wakes[place]:
                 self.leak[place] = LEAK * self.mass[place]
             else:
-                self.kept[place], self.leak[place], self.mass[place] = 0.0, 1.0, 0.0
+                self._pin(place)
 
     def _add_frames(self, jacobian: sparse.csr_array) -> None:
         """Give a frame to each island whose angles can all turn together, and another if its speeds can."""
@@ -199,6 +208,15 @@ class Regular:
                 f"mismatch of {error[place]:.2g}. Check {device}."
             )
         return x
+
+
+def _resting(equations: Equations, matters: Array) -> Array:
+    """The variables of our models that start on a limit. On such a corner a grid has no modes."""
+    found = np.zeros(equations.size, dtype=bool)
+    for devices in equations.models:
+        for name, on in getattr(devices.model, "resting", {}).items():
+            found[equations.places[devices.name][name][on]] = True
+    return np.flatnonzero(found & matters)
 
 
 def _index_one(equations: Equations) -> Array:

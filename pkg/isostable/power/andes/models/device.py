@@ -17,6 +17,7 @@ import platformdirs
 from andes import core
 from andes.core import service
 
+from isostable.numerics.compiling import Array
 from isostable.power.andes import session
 from isostable.power.andes.models.diagram import Diagram, Limit, diagram
 from isostable.power.andes.models.formulas import Start, Translation
@@ -43,6 +44,7 @@ class Device(core.ModelData, core.Model):
         self.__dict__["_setpoints"] = d.set_points  # under the name that ANDES's own models use
         self.config.allow_adjust = 0  # `v_numeric` widens limits, and says so
         self.remarks: list[tuple[str, str]] = []  # what the user should be told, and of which device
+        self.resting: dict[str, Array] = {}  # for each limited variable, the devices where it starts on a limit
         self._rooms: dict[tuple[str, int], str] = {}  # the constant by which each bound is widened
         self._declare_data(d)
         self._declare_equations(d)
@@ -151,6 +153,7 @@ class Device(core.ModelData, core.Model):
         for condition, how in d.differences:
             self.remarks += [(how, device) for device in self._where(start.of(condition) != 0)]
         for name, limit in d.limits.items():
+            self.resting[name] = np.zeros(self.n, dtype=bool)
             for side, bound in enumerate(limit.bounds):
                 if bound is not None and limit.widen:
                     self._widen(name, side, bound, start)
@@ -159,6 +162,7 @@ class Device(core.ModelData, core.Model):
         value, edge = np.broadcast_arrays(getattr(self, name).v, np.array(start.of(bound)))
         sign = 1 if side else -1
         excess = np.maximum(sign * (value - edge), 0)
+        self.resting[name] |= (sign * (value - edge) > -BEYOND) & (self.ue.v > 0)
         getattr(self, self._rooms.get((name, side), bound)).v[:] += sign * excess
         for k in np.flatnonzero((excess > BEYOND) & (self.ue.v > 0)):
             needs = f"needs {name} = {value[k]:.4g}, beyond {bound} = {edge[k]:.4g}"
