@@ -159,4 +159,4 @@ def test_radau_against_the_best_implicit_solver_of_diffrax():
     assert np.allclose(*(run(start) for run in runs), atol=1e-6)
     gain = np.median([timed(runs[0], start)[0] / timed(runs[1], start)[0] for _ in range(5)])
     print(f"\nRadau IIA is {gain:.0f} times faster than Kvaerno5 on a stiff van der Pol oscillator")
-    assert gain > 5
+    assert gain > 100  # as the page on performance says

@@ -21,7 +21,7 @@ import numpy as np
 
 from isostable.cli import event
 from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
-from isostable.cli.sources import Grid, add_source, read_source
+from isostable.cli.sources import GridFacts, add_source, read_source
 from isostable.curves.curve import WELL_DAMPED, Curve
 from isostable.curves.ringdowns import Ringdown, ringdowns, verdicts
 from isostable.curves.rings import curve_of
@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     event.add_options(parser)
 
 
-def _devices(system: System, grid: Grid | None, mode: Equilibrium) -> dict[str, float]:
+def _devices(system: System, grid: GridFacts | None, mode: Equilibrium) -> dict[str, float]:
     """Each device's share in the mode, largest first. Outside a grid each variable counts as a device."""
     shares, factors = Counter[str](), participation(mode)
     for k in np.flatnonzero(factors > VISIBLE / 100):

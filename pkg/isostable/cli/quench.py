@@ -21,7 +21,7 @@ from pathlib import Path
 
 from isostable.cli import record
 from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
-from isostable.cli.sources import Grid, add_source, from_andes, read_source
+from isostable.cli.sources import GridFacts, add_source, from_andes, read_source
 from isostable.cli.survey import Survey, modes_text
 from isostable.control import checks, sizing
 from isostable.control.quench import Quench
@@ -131,7 +131,7 @@ def _task(args: argparse.Namespace, system: System, notices: list[str]) -> Task:
 
 
 def _places(
-    args: argparse.Namespace, task: Task, grid: Grid | None, survey: Survey
+    args: argparse.Namespace, task: Task, grid: GridFacts | None, survey: Survey
 ) -> list[tuple[list[int], list[str]]]:
     """The inputs and signals to try, in order."""
     column = task.curve.inputs.index

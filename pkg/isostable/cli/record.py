@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from isostable.cli.sources import Grid
+from isostable.cli.sources import GridFacts
 from isostable.control.laws.stabiliser import Stabiliser
 from isostable.numerics.files import write_text
 from isostable.numerics.text import WIDTH
@@ -16,11 +16,11 @@ FILE = "stabiliser.dyr"
 WORTH = 5.0  # an input that takes no record must be this many times cheaper, to be worth a model of one's own
 
 
-def _takes_record(grid: Grid | None, name: str) -> bool:
+def _takes_record(grid: GridFacts | None, name: str) -> bool:
     return isinstance(grid, AndesSystem) and record.obstacle(grid, name) is None
 
 
-def inputs_first(grid: Grid | None, costs: Mapping[str, float]) -> list[str]:
+def inputs_first(grid: GridFacts | None, costs: Mapping[str, float]) -> list[str]:
     """The inputs of finite cost, best first. In a grid from a dyr file, a record counts for much."""
     from_dyr = isinstance(grid, AndesSystem) and record.is_from_dyr(grid)
     return sorted(
@@ -29,7 +29,7 @@ def inputs_first(grid: Grid | None, costs: Mapping[str, float]) -> list[str]:
     )
 
 
-def signals(grid: Grid, name: str) -> list[str]:
+def signals(grid: GridFacts, name: str) -> list[str]:
     """The signals to try for an input: if it takes a record, those that the record can measure."""
     local = list(grid.local_signals(name))
     if isinstance(grid, AndesSystem) and _takes_record(grid, name):
@@ -45,7 +45,7 @@ class Entry:
     advice: str | None = None
 
     @classmethod
-    def of(cls, grid: Grid | None, law: object) -> "Entry":
+    def of(cls, grid: GridFacts | None, law: object) -> "Entry":
         """It is empty unless `law` is a stabiliser for a grid of standard models."""
         if not (isinstance(grid, AndesSystem) and isinstance(law, Stabiliser)):
             return cls()

@@ -16,7 +16,7 @@ from isostable.power.andes import RECIPES, is_grid, load_grid
 from isostable.power.andes.loads import LOADS
 
 
-class Grid(Protocol):
+class GridFacts(Protocol):
     """What a grid knows beyond its equations."""
 
     @property
@@ -34,7 +34,7 @@ class Grid(Protocol):
 
 
 class _CaseGrid:
-    """A case file as a `Grid`. Its devices have no limiters."""
+    """A case file as a `GridFacts`. Its devices have no limiters."""
 
     notices: tuple[str, ...] = ()
 
@@ -128,7 +128,7 @@ def from_andes(args: argparse.Namespace) -> bool:
     return bool(args.case) and is_grid(args.case)
 
 
-def read_source(args: argparse.Namespace, set_points: list[str] | None) -> tuple[System, Grid | None]:
+def read_source(args: argparse.Namespace, set_points: list[str] | None) -> tuple[System, GridFacts | None]:
     """The system, and the grid if it is one. The inputs of an ANDES grid are `set_points`, or else all."""
     if (args.case is None) == (args.python is None) or (args.python and args.set):
         raise ValueError("Give either a CASE, with any --set, or --python FILE.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isostable.cli.sources import Grid
+from isostable.cli.sources import GridFacts
 from isostable.control import sizing
 from isostable.control.quench.result import described, least_damped
 from isostable.control.quench.task import Task
@@ -39,7 +39,7 @@ class Survey:
     places: dict[str, str]
 
     @classmethod
-    def of(cls, task: Task, grid: Grid | None, columns: list[int]) -> "Survey":
+    def of(cls, task: Task, grid: GridFacts | None, columns: list[int]) -> "Survey":
         """Outside a grid each variable counts as a device, and nothing is known of limiters."""
         model, limits = task.model, ranked(task.curve, columns, task.target)
         if isinstance(model, ReducedModel):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def blamed(balance: Balance, rings: list[Ring], active: list[list[str]]) -> Iter
     """
     system, mode = balance.system, balance.equilibrium
     left = Elimination(mode.jacobian, system.mass).multipliers(mode.left)
-    parts = np.array([system.device_of(name) for name in system.state_names] if any(active) else [])
+    parts = cache(lambda: np.array([system.device_of(name) for name in system.state_names]))  # it is slow
     for ring, names in zip(rings, active, strict=True):
         lost = ring.growth - mode.unstable_eigenvalue.real
         if not names or lost < NOTICEABLE * growth_scale(balance):
@@ -61,6 +62,6 @@ def blamed(balance: Balance, rings: list[Ring], active: list[list[str]]) -> Iter
             continue
         first = fourier.harmonics(system.field(mode.state + ring.y))[1] - mode.jacobian @ ring.harmonics[1]
         terms = (left * first).real / (2 * ring.radius)
-        shares = Counter({name: terms[parts == name.rpartition(": ")[0]].sum() for name in names})
+        shares = Counter({name: terms[parts() == name.rpartition(": ")[0]].sum() for name in names})
         name, share = shares.most_common(1)[0]
         yield name if share > GUILT * lost else ""

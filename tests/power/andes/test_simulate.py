@@ -104,3 +104,11 @@ def test_two_integrators_on_one_voltage_leave_a_slow_mode_and_a_notice(tmp_path)
     assert "two integrators hold one quantity" in " ".join(system.notices)
     slowest = sorted(modes(system), key=abs)
     assert -2e-3 < slowest[0].real < -1e-4 and abs(slowest[1]) > 0.05
+
+
+def test_a_valve_on_its_limit_is_held_as_if_there_were_no_governor(tmp_path):
+    at_limit = "{} 'TGOV1' {} 0.05 0.49 0.1 0 2.1 7 0 /\n"
+    held = load_grid(**files(tmp_path, raw(), dyr(models=(MACHINE, EXCITER, at_limit))), inputs=[])
+    assert "rest on a limit" in " ".join(held.notices) and "just reached" not in " ".join(held.notices)
+    bare = load_grid(**files(tmp_path, raw(), dyr(models=(MACHINE, EXCITER))), inputs=[])
+    assert swing_mode(held) == pytest.approx(swing_mode(bare), abs=1e-5)

@@ -13,7 +13,7 @@ import numpy as np
 from isostable.power.andes import outages, session
 from isostable.power.andes.entries import EVENTS, RELAYS, SCOPES, Entry, entries
 from isostable.power.andes.models import MODELS
-from isostable.power.andes.models.diagram import Grid, Unsupported, Values, diagram
+from isostable.power.andes.models.diagram import Surroundings, Unsupported, Values, diagram
 from isostable.power.andes.models.formulas import Start
 from isostable.power.andes.raw import Load, Network
 from isostable.power.rows import CaseError
@@ -63,7 +63,7 @@ class _Reading:
     ) -> None:
         self.ss, self.units, self.whole_network = ss, units, whole_network
         self.idx: dict[tuple[Any, str], Idx] = {(unit, "StaticGen"): idx for unit, idx in units.items()}
-        self.grid = Grid(ss, circuits, self.idx)
+        self.grid = Surroundings(ss, circuits, self.idx)
         self.roles: dict[tuple[Unit, str], Entry] = {}  # a unit has at most one model of each group
         self.load_entries: list[Entry] = []
         self.devices: list[tuple[str, Values]] = []

@@ -237,6 +237,8 @@ def _limiters(grid: Regular, states: Array) -> dict[str, Array]:
             on = np.broadcast_to(np.asarray(stop.reached) > 0, (len(states), model.n))
             signal = model.discrete[stop.limiter].u.name
             matters = grid.reaches_network[places[signal]] if signal in places else True
+            if (own := stop.limiter.removesuffix("_lim")) in places:
+                matters = matters & ~np.isin(places[own], grid.blocked)
             for i in np.flatnonzero(on.any(axis=0) & ~on.all(axis=0) & matters & (model.ue.v > 0)):
                 found[f"{session.label(model, int(i))}: {stop.limiter} ({stop.bound})"] = on[:, i]
     return found

@@ -28,7 +28,7 @@ class Unsupported(Exception):
 
 
 @dataclass(frozen=True)
-class Grid:
+class Surroundings:
     """What a record may refer to."""
 
     ss: andes.System
@@ -85,7 +85,7 @@ class Diagram:
         self.moved: dict[str, str] = {}
         self.requirements: list[tuple[str, str]] = []
         self.differences: list[tuple[str, str]] = []
-        self.readers: list[Callable[[Values, Grid], None]] = []
+        self.readers: list[Callable[[Values, Surroundings], None]] = []
         self.extensions: list[Callable[[Model], None]] = []
 
     # The record, and the devices around it.
@@ -98,7 +98,7 @@ class Diagram:
         """Have ANDES convert these parameters, each as a ``power`` or an impedance ``z``."""
         self.scaled.update({name: kind for kind, names in kinds.items() for name in names.split()})
 
-    def on_read(self, reader: Callable[[Values, Grid], None]) -> None:
+    def on_read(self, reader: Callable[[Values, Surroundings], None]) -> None:
         """Let `reader` edit the values of each record. It may raise `Unsupported`."""
         self.readers.append(reader)
 
@@ -122,7 +122,7 @@ class Diagram:
     def remote(self, name: str) -> None:
         """Make a link of a field that holds a bus's number, or zero for the terminal."""
 
-        def read(values: Values, grid: Grid) -> None:
+        def read(values: Values, grid: Surroundings) -> None:
             if values[name] and values[name] not in grid.ss.Bus.uid:
                 raise Unsupported("the power flow lacks the bus that it measures")
             values[name] = int(values[name]) or values["bus"]

@@ -5,7 +5,7 @@ each ends by moving the turbine's power as much as itself, times the slope of an
 has no droop, has neither.
 """
 
-from isostable.power.andes.models.diagram import Diagram, Grid, Unsupported, Values, model
+from isostable.power.andes.models.diagram import Diagram, Surroundings, Unsupported, Values, model
 
 STEP = 0.005  # s; stands for PSS/E's time step, which GGOV1's acceleration limiter contains
 SHUT = 1e-4  # a gate is never taken to be narrower, since the head divides by it
@@ -65,7 +65,7 @@ def IEESGO(d: Diagram) -> None:
 def _steam(d: Diagram, speed: str, flow: str, start: str, limits: tuple[str, str]) -> None:
     """Four stages of a turbine, whose even shares drive a second machine if the record names one."""
 
-    def read(values: Values, grid: Grid) -> None:
+    def read(values: Values, grid: Surroundings) -> None:
         second = grid.devices.get(((values["BUS2"], values["ID2"]), "SynGen"))
         if values["BUS2"] and second is None:
             raise Unsupported("its second machine is switched off, or has no model")

@@ -6,7 +6,7 @@ machine's are. A positive reactive current raises the voltage.
 
 from itertools import pairwise
 
-from isostable.power.andes.models.diagram import Bounds, Diagram, Grid, Unsupported, Values, model
+from isostable.power.andes.models.diagram import Bounds, Diagram, Surroundings, Unsupported, Values, model
 
 NONE = "1e3"  # a limit that no current or power reaches
 QUICK = "0.005"  # s; the time in which a timer is set, about one of PSS/E's steps
@@ -167,7 +167,7 @@ def REECA1(d: Diagram) -> None:
     d.clip("Ipc", "Pord / vp", "0", "where(after_p, Ipheld, Ipmax)")
 
 
-def _find_branch(values: Values, grid: Grid) -> None:
+def _find_branch(values: Values, grid: Surroundings) -> None:
     one, two, circuit = int(values["BUS1"]), int(values["BUS2"]), values["CKTID"]
     if not (one and two):
         values["BUS1"] = values["BUS2"] = 0

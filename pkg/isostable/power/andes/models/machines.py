@@ -1,6 +1,6 @@
 """Synchronous machines. Their currents and powers are on the system's base, under ANDES's names."""
 
-from isostable.power.andes.models.diagram import Diagram, Grid, Values, model
+from isostable.power.andes.models.diagram import Diagram, Surroundings, Values, model
 
 ROUND = "Td10 Td20 Tq10 Tq20 M D xd xq xd1 xq1 xd2 xl S10 S12"  # the record holds H, which is M/2
 SALIENT = "Td10 Td20 Tq20 M D xd xq xd1 xd2 xl S10 S12"
@@ -29,7 +29,7 @@ def _exponential(d: Diagram) -> None:
 def _machine(d: Diagram, x: str, axis: str) -> None:
     """The rotor, and a voltage ``psi2q + j·psi2d`` behind `x`. At the start the q axis lies along `axis`."""
 
-    def read(values: Values, grid: Grid) -> None:
+    def read(values: Values, grid: Surroundings) -> None:
         source = grid.ss.StaticGen
         values.update(M=2 * values["M"], ra=source.get("ra", values["gen"]))
         values.setdefault("xd1", source.get("xs", values["gen"]))

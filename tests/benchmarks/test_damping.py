@@ -1,0 +1,27 @@
+"""The cost of one mode's curve on a large grid of your own, beside a simulation of it.
+
+Name the files in ISOSTABLE_RAW and ISOSTABLE_DYR. Without them it takes the bundled 179-bus grid.
+"""
+
+import os
+import time
+
+import isostable as iso
+from benchmarks.measure import fresh
+
+HERE = "benchmarks.test_damping"
+
+
+def seconds():
+    source, dyr = os.environ.get("ISOSTABLE_RAW", "wecc"), os.environ.get("ISOSTABLE_DYR")
+    system, start = iso.power.load_grid(source, dyr=dyr, inputs=[]), time.process_time()
+    curve = iso.damping(system)
+    middle = time.process_time()
+    system.simulate_loop(curve.state(curve.amplitude.max() / 4), 20, step=1 / 120)  # PSS/E's usual step
+    return system.n_states, len(curve.amplitude), middle - start, time.process_time() - middle
+
+
+def test_a_curve_against_a_run_of_20_seconds():
+    (n, points, ours, theirs), _, memory = fresh(HERE, "seconds", one_core=True)
+    print(f"\n{n} variables, {points} points: {ours:.0f} s against {theirs:.0f} s, in {memory:.1f} GB")
+    assert memory < 8 and ours < theirs
