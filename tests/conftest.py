@@ -5,6 +5,7 @@ from isostable.__main__ import GARBAGE
 # These files take minutes each. With them first, no worker idles while another ends a long one.
 SLOWEST = (
     "test_build.py",
+    "test_closed_forms.py",
     "test_exact.py",
     "test_install.py",
     "test_pages.py",
@@ -12,6 +13,8 @@ SLOWEST = (
     "test_reach.py",
     "test_refusals.py",
     "test_sweep.py",
+    "test_targets.py",
+    "test_verdicts.py",
 )
 
 gc.set_threshold(GARBAGE)

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -127,3 +128,14 @@ def test_each_rule_notices_a_breach(rule, sources):
 def test_every_part_has_a_folder_of_tests():
     parts = {path.parent.name for path in (ROOT / "pkg" / "isostable").glob("*/__init__.py")}
     assert parts <= {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+
+
+def test_the_page_gives_the_size_of_each_file_to_within_a_fifth():
+    page = (ROOT / "book" / "layout.md").read_text("utf-8")
+    sizes = re.findall(r"\| `([\w/.]+)` \| ([\d,]+) \|", page)
+    assert len(sizes) > 15
+    for name, stated in sizes:
+        path = ROOT / "pkg" / "isostable" / name
+        files = path.rglob("*.py") if path.is_dir() else [path]
+        lines = sum(len(file.read_text("utf-8").splitlines()) for file in files)
+        assert lines == pytest.approx(int(stated.replace(",", "")), rel=0.2), name

@@ -13,9 +13,7 @@ from isostable.orbit.rings.ring import Ring
 ROUNDS, STEPS = 3, 30  # of the acceleration. A ring takes about ten steps, and a new round a new Jacobian.
 SPARE = 30  # where steps are cheap they aim this far beyond the tolerance, which keeps σ smooth in ρ
 PEAK = 3  # the largest error in y over its RMS, at the least
-CROWD = (
-    2500  # with more variables some limiter always chatters between two points, and that ratio is hundreds
-)
+CROWD = 2500  # with more variables some limiter always chatters, and that ratio rises into the hundreds
 GROWTH_WEIGHT = 30  # σ is measured in |λ_u|, but must be right to a small share of α
 NEWTON_STEPS, STALLS = 16, 2
 DEAR = 20_000  # with this many variables Newton's method takes minutes, and a shorter step is the better cure

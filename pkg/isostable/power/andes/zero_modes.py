@@ -112,7 +112,7 @@ class Regular:
             if wakes[place]:
                 self.leak[place] = LEAK * self.mass[place]
             else:
-                self._pin(place)
+                self._pin(int(place))
 
     def _add_frames(self, jacobian: sparse.csr_array) -> None:
         """Give a frame to each island whose angles can all turn together, and another if its speeds can."""

@@ -44,9 +44,7 @@ class Device(core.ModelData, core.Model):
         self.__dict__["_setpoints"] = d.set_points  # under the name that ANDES's own models use
         self.config.allow_adjust = 0  # `v_numeric` widens limits, and says so
         self.remarks: list[tuple[str, str]] = []  # what the user should be told, and of which device
-        self.resting: dict[
-            str, Array
-        ] = {}  # for each limited variable, the devices where it starts on a limit
+        self.resting: dict[str, Array] = {}  # for each limited variable, where it starts on a limit
         self._rooms: dict[tuple[str, int], str] = {}  # the constant by which each bound is widened
         self._declare_data(d)
         self._declare_equations(d)
