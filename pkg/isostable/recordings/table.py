@@ -21,6 +21,7 @@ MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "
 
 
 def _kind(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell)
     if cell.lower() in MISSING:
         return ""
     if CLOCK.search(cell) or re.fullmatch(r"\d+([-./])\d+\1\d+", cell):

@@ -112,3 +112,10 @@ def test_a_valve_on_its_limit_is_held_as_if_there_were_no_governor(tmp_path):
     assert "rest on a limit" in " ".join(held.notices) and "just reached" not in " ".join(held.notices)
     bare = load_grid(**files(tmp_path, raw(), dyr(models=(MACHINE, EXCITER))), inputs=[])
     assert swing_mode(held) == pytest.approx(swing_mode(bare), abs=1e-5)
+
+
+def test_a_kick_leaves_no_ringing_in_a_block_with_no_time_constant():
+    system = load_grid("hidden", inputs=[])
+    start = system.x_guess + 1e-4 * (np.arange(system.n_states) == system.index("omega GENROU 1"))
+    output = system.simulate_loop(start, 2, step=0.02)[1][-20:, system.index("vss IEEEST 1")]
+    assert abs(np.diff(output, 2)).max() < 0.1 * np.ptp(output)

@@ -129,6 +129,11 @@ def prepare(ss: andes.System, **settings: float) -> None:
     _guess_ahead(ss)
 
 
+def forget_mismatch(ss: andes.System) -> None:
+    """Call before a step. In a state with no time constant, the trapezoidal rule flips an error for ever."""
+    ss.dae.f[ss.dae.Tf == 0] = 0
+
+
 class _Stopped(Exception):
     """The run has reached its end."""
 
@@ -163,6 +168,7 @@ def run(
 
     def before_step(t: float, ss: andes.System) -> None:
         hook(t, ss)
+        forget_mismatch(ss)
         now = hook.times[-1]
         if now > horizon - step / 100 or (stop is not None and now > 0 and stop(now, states[-1])):
             raise _Stopped

@@ -109,8 +109,13 @@ class AndesSystem(System):
         return self._origin.install(self, law) if self._origin.install else None
 
     def check_states(self, states: ArrayLike) -> None:
-        """Refuse states, shape (m, n), at which these equations are not ANDES's."""
-        _check_idle(self._grid.equations, np.atleast_2d(states))
+        """Refuse states, shape (m, n), at which these equations are not ANDES's, or mean nothing."""
+        states = np.atleast_2d(states)
+        _check_idle(self._grid.equations, states)
+        for model in self._ss.SynGen.models.values():
+            if (slips := np.ptp(states[:, model.delta.a], axis=0) > 2 * np.pi).any():
+                machine = session.label(model, int(slips.argmax()))
+                raise AssumptionError(f"{machine} slips a pole, in the only oscillation that was found.")
 
     def acting_limiters(self, states: ArrayLike) -> dict[str, float]:
         """The limiters that act on a cycle, with the share of `states`, shape (m, n), at which each does."""

@@ -102,6 +102,7 @@ def _advance(ss: andes.System, start: float, end: float, halvings: int) -> bool:
     """One trapezoidal step, or shorter ones if it does not converge."""
     ss.TDS.h = end - start
     ss.TDS.chatter = False  # left set, ANDES would accept every later step after one iteration
+    simulation.forget_mismatch(ss)
     ss.dae.set_t(end)
     if ss.TDS.itm_step():
         return True
