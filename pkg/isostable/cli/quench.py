@@ -124,7 +124,8 @@ def _task(args: argparse.Namespace, system: System, notices: list[str]) -> Task:
     stable = (
         f"The equilibrium is stable, so no oscillation grows from it. Its least damped modes are {modes}. To "
         f"see their damping at larger swings, run `{_command(args, 'damping')}`. To raise it, run "
-        f"`{_command(args, 'quench')} --target 5% --swing A`, with the largest swing A that must die. For a "
+        f"`{_command(args, 'quench')} --target 5% --swing A`, with the largest swing A that must die, in the "
+        "signal that `damping` reports; 0.002 is a large swing of a machine's speed in per unit. For a "
         "cycle that only a large swing reaches, give --start."
     )
     raise AssumptionError(" ".join([stable, *notices]))
@@ -163,7 +164,7 @@ def run(args: argparse.Namespace) -> int:
 
     entry = record.Entry.of(grid, result.law if result.quenched else None)
     data = as_json(result.to_dict() | survey.to_dict() | entry.to_dict() | {"notices": notices})
-    context = aligned(survey.rows() + [("notice", notice) for notice in notices])
+    context = aligned(survey.rows(result.inputs) + [("notice", notice) for notice in notices])
     report(data if args.json else "\n".join([str(result), *entry.lines(), "About the oscillation", *context]))
     if folder:
         write_text(folder / "quench.json", data + "\n")

@@ -58,8 +58,8 @@ class Survey:
         """The first few inputs, leaving out any that cannot reach the oscillation."""
         return [name for name, limit in self.ranking.items() if limit < np.inf][:SHOWN]
 
-    def rows(self) -> list[tuple[str, str]]:
-        """The printed report."""
+    def rows(self, used: tuple[str, ...]) -> list[tuple[str, str]]:
+        """The printed report. `used` names the inputs that the law uses."""
         rows = [("taking part", _shares(self.participation))]
         if self.limiters is not None:
             rows.append(("limiters acting", _shares(self.limiters) or "none"))
@@ -68,6 +68,9 @@ class Survey:
             for name in self.best:
                 place = f", on {self.places[name]}" if self.places else ""
                 rows.append(("", f"{self.ranking[name]:<10.3g}{name}{place}"))
+            if len(used) == 1 and used[0] != self.best[0]:
+                why = "it takes a standard record, or no stabiliser was found for a better one"
+                rows.append(("chosen", f"{used[0]}, which needs {self.ranking[used[0]]:.3g}: {why}"))
         return rows
 
     def to_dict(self) -> dict[str, object]:

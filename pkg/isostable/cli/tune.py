@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
     )
     design = tune(curve)
     data = as_json(design.to_dict() | {"curve": curve.to_dict()})
-    report(data if args.json else design)
+    found = f"{curve.frequency[-1]:.4g} Hz, with swings of {curve.signal} up to {curve.amplitude[-1]:.3g}"
+    report(data if args.json else f"The runs show an oscillation at {found}.\n{design}")
     if folder:
         from isostable.plot.curve import curve_figure
 

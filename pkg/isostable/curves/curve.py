@@ -158,7 +158,7 @@ class Curve:
             rows.append(("least damping", f"{self._point(least)}, at a swing of {self.amplitude[least]:.3g}"))
         for ratio in WELL_DAMPED, 0.0:
             if (swing := self.falls_below(ratio)) is None:
-                text = "at no swing on the curve"
+                text = f"at no swing up to {self.amplitude.max():.3g}, where the curve ends"
             else:
                 blame = self.blame[np.argmax(self.ratio < ratio)] if self.blame and swing else ""
                 text = f"from a swing of {swing:.4g}" if swing else "from the start"

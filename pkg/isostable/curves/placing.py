@@ -120,7 +120,7 @@ def obstacle(balance: Balance, a: Ring, b: Ring) -> str:
     radial, _, slowing = chord(a, b, 1.0)
     if slowing < -abs(radial) / 2 and b.rate.imag < SLOWED * balance.equilibrium.unstable_eigenvalue.imag:
         return "The frequency falls steeply, as when a swing nears another equilibrium, and no ring is left."
-    return "No larger ring could be solved."
+    return "No larger steady swing could be solved, so nothing is known beyond it."
 
 
 def _errors(balance: Balance, rings: list[Ring]) -> Array:

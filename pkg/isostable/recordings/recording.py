@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
+from isostable.numerics.text import printable
+
 Array = NDArray[Any]
 MOST_VALUES = 250_000_000  # 2 GB in memory, and nearly six hours of 200 channels at 60 Hz
 SHORT_GAP = 5  # samples: a spline across more than these would invent part of a swing
@@ -114,6 +116,7 @@ class Recording:
             )
         return slice(*np.searchsorted(self.time, np.add(between, [-self.step / 4, self.step / 4])))
 
+    @printable
     def __repr__(self) -> str:
         size = f"{len(self.time):,} samples over {self.time[-1]:g} {self.time_unit}".strip()
         return "\n  ".join([f"Recording of {some(self.names)}: {size}", *self.notes])

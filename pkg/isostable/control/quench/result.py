@@ -19,7 +19,7 @@ BASES = {
     "orbits": "where the closed loop's last periodic orbit vanishes",
     "averages": "only an estimate, by averages over a turn",
     "bound": "only an upper bound: no run was seen to fail just below it",
-    "target": "with which the closed loop's rings keep the target at every swing",
+    "target": "with which the closed loop keeps the target at every swing up to that one",
 }
 
 
@@ -155,7 +155,7 @@ class Quench:
         if isinstance(self.model, ReducedModel):
             return [("oscillation", f"grows from {pole} to {swing}, with a period of {period:.5g} {unit}")]
         aim = f"{100 * self.target:g}% damping up to" if self.target else "to come to rest from"
-        least = f"{pole}; with no input, its least damping up to that swing is {curve.ratio.min() + 0:.1%}"
+        least = f"{pole}; with no input, its least damping up to that swing is {curve.ratio.min() + 0:.2%}"
         return [("aim", f"{aim} {swing}"), ("mode", least)]
 
     def _rows(self) -> list[tuple[str, str]]:
