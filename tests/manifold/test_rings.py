@@ -179,3 +179,15 @@ def test_states_that_stand_still_do_not_keep_a_system_from_the_exact_constructio
 
     model = iso.reduce(iso.System(f, np.full(4, guess)))
     assert model.method == "spectral" and model.cycle.scale.min() > 1
+
+
+def test_a_state_beyond_the_model_is_refused_and_a_rough_model_warns(caplog):
+    def switched(x, u):
+        return [x[1], -x[0] + jnp.where(abs(x[0]) < 1, 0.2, -0.4) * x[1] + u[0]]
+
+    model = iso.reduce(iso.System(switched, [0.0, 0.0]))
+    assert model.report.error > 0.25 and "estimated error" in caplog.text
+    model = iso.reduce(reach.system(reach.saturated_loop))
+    for factor in 1.5, 2, 10:
+        with pytest.raises(ValueError, match="too far outside"):
+            model.coordinates(factor * model.cycle.states[0])

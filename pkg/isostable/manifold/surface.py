@@ -36,9 +36,7 @@ class Surface:
     knots: Array
     coefficients: Array  # B-spline coefficients of c_ℓ, shape (splines, harmonics, columns)
     shift_coefficients: Array  # of s, shape (splines,)
-    quadrature: (
-        Array  # the last isostable after a quarter turn of the linear flow, shape (harmonics, columns)
-    )
+    quadrature: Array  # the last isostable after a quarter turn of the linear flow: (harmonics, columns)
     growth: Array  # the sign in e^{±νη}, shape (columns,)
     logarithmic: Array  # one for G and g, which carry a factor ψ/(1 + ψ), shape (columns,)
     alpha: float

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
@@ -64,6 +65,6 @@ def _torque(ss: andes.System) -> list[str]:
         return []
     return [
         "Turbine power is taken as torque. PSS/E divides it by the speed, so that its swings decay faster, "
-        f"by about {power / inertia / 2:.2g} /s. At 0.5 Hz that is {power / inertia / 2 / np.pi:.1%} more "
+        f"by about {power / inertia / 2:.2g} /s. At 0.5 Hz that is {power / inertia / math.tau:.1%} more "
         f"damping, which can decide whether a target is met. For that, give {' '.join(changes)}."
     ]

@@ -152,6 +152,7 @@ def run(
         raise ValueError(f"{horizon:g} s in steps of {step:g} s is too long a run. Shorten the horizon.")
     step = horizon / np.ceil(horizon / step - 1e-9)  # so that the last step is a whole one
     states: list[Array] = []
+    rotors = [place for model in grid.equations.ss.SynGen.models.values() for place in model.delta.a]
     moved, leads = np.zeros((2, len(grid.frames)))  # how far each frame has moved, and the grid's lead on it
 
     def observe(t: float, ss: andes.System) -> Array:
@@ -172,6 +173,8 @@ def run(
         now = hook.times[-1]
         if now > horizon - step / 100 or (stop is not None and now > 0 and stop(now, states[-1])):
             raise _Stopped
+        if abs(states[-1] - grid.equilibrium)[rotors].max(initial=0) > 2 * np.pi:
+            raise ConvergenceError(f"The grid has lost synchronism by t = {now:.4g} s: a rotor slips a pole.")
 
     hook = Hook(points, controller, observe)
     with progress_bar("simulating in ANDES", round(horizon / step)) as bar, session.quiet():
