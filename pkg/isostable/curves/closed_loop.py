@@ -25,6 +25,7 @@ StateSpace = tuple[Array, Array, Array, Array]
 FINE = 4096  # phases at which u is clipped, since a high gain makes it nearly a square wave
 AMPLITUDE_TOL = 0.03  # how closely the top of a hump is sought, over its width
 RIVAL = 0.4  # a hump is searched if it is expected to reach this share of the highest
+MINOR = 0.5  # and under this share it is passed over if its rings cannot be solved
 DIP = 0.98  # a fall to this share parts two humps
 LIMIT_TOL = 0.02  # the last relative step of U; the secant leaves an error of about its square
 LAST_STEP = 0.15  # and the longest that is trusted if the next ring cannot be solved, as beside a fold
@@ -113,7 +114,8 @@ def closed_loop_limit(
                 scipy.optimize.minimize_scalar(lambda at: -needed(at), bounds=(first, last), options=options)
             within = [at for at in found if first <= at <= last]
             best = max(within, key=found.__getitem__, default=top)
-            if not all(found[at] for at in sorted(within, key=lambda at: abs(at - best))[:3]) or not within:
+            solved = within and all(found[at] for at in sorted(within, key=lambda at: abs(at - best))[:3])
+            if not solved and expected[hump[1]] > MINOR * expected.max():
                 raise ConvergenceError(
                     f"The rings of the closed loop could not be solved near a swing of {best:.2g}."
                 )

@@ -27,6 +27,7 @@ ARRIVAL = 0.15  # how near in log ρ the zero of σ must be expected, to aim str
 INTERPOLATION = 0.005  # the error allowed between rings, over the largest ρσ, which an input must beat
 WIDEST_GAP = 0.25  # between rings, in cycle amplitudes
 UNEVEN = 4  # the most by which a gap exceeds the next, since the responses change fastest just at a corner
+LEAST_GAP = 0.04  # however large the system. Across a wider one, a response that leaps hides the hardest ring
 MOST_RINGS = 28
 DEAR_STEP = 0.03  # the least step in log ρ for a grid, where each ring that fails takes seconds
 
@@ -86,9 +87,10 @@ def refine(balance: Balance, rings: list[Ring]) -> tuple[list[Ring], float]:
     Returns the rings, and the widest gap in which none could be solved, in cycle amplitudes.
     """
     rings, stuck = list(rings), dict[Ring, float]()
+    least = min(finest(balance.system), LEAST_GAP)
     with progress_bar("Filling in the rings", unit="ring") as bar:
         for _ in range(MOST_RINGS - min(len(rings), MOST_RINGS // 2)):
-            urgency = _urgency(rings, finest(balance.system)) * [ring not in stuck for ring in rings[:-1]]
+            urgency = _urgency(rings, least) * [ring not in stuck for ring in rings[:-1]]
             if urgency.max() <= 1:
                 break
             k = int(urgency.argmax())
