@@ -46,6 +46,9 @@ def test_a_recipe_agrees_with_andes_and_is_quenched_there(name):
     assert error < 1e-5
     assert our_period == pytest.approx(period, rel=0.003) and our_swing == pytest.approx(swing, rel=0.02)
     assert result.quenched
+    left = oracle.share_left(result, system, 0.9 * result.least_limit, result.run.time[-1])
+    print(f"  at 0.9 times the least limit {left:.0%} of the swing is left")
+    assert left > 0.1
 
 
 def reduction(copies):

@@ -8,6 +8,7 @@ import pytest
 import isostable as iso
 import oscillators
 from control.quench.outside import confirm
+from isostable.numerics.compiling import compiled
 
 SETTINGS = [
     *(("two-area", "inverter.kp", kp) for kp in (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)),
@@ -35,9 +36,11 @@ def show(name, result):
 
 @pytest.mark.parametrize(("case", "key", "value"), SETTINGS)
 def test_both_grids_are_quenched_over_their_ranges(case, key, value):
-    result = iso.quench(iso.load_case(case, {key: value}).system)
+    system = iso.load_case(case, {key: value}).system
+    result = iso.quench(system)
     show(f"{case}, {key} = {value}", result)
-    assert result.quenched, result.reason
+    field = compiled(lambda x, u: system.vector_field(x, u))
+    confirm(field, result)
 
 
 @pytest.mark.parametrize(("field", "settings"), FIELDS)
