@@ -45,7 +45,7 @@ def _start(system: System, mode: Equilibrium) -> tuple[float | None, float]:
     """The first ring's radius, or None for a linear system; and the share of α by which it may differ."""
     try:
         found = onset(system, mode, FIRST_CHANGE)
-    except CornerError:  # as when a governor runs at its limit. Then no swing, however small, is linear
+    except CornerError:  # no swing, however small, is linear
         return SMALL / (abs(mode.right) / np.maximum(abs(mode.state), 1)).max(), np.inf
     return found[0] if found else None, FIRST_CHANGE
 
