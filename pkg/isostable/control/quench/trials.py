@@ -74,8 +74,8 @@ class _Watch:
         if len(self.calm) < 2:
             return bool(self.sizes) and (self.sizes[-1] > ESCAPED or self.stalls(self.sizes, STALL))
         swings, shares = np.transpose(self.calm)
-        if swings[-1] > THRESHOLD / 2:
-            return self.stalls(swings, 1.0)
+        if swings[-1] > THRESHOLD / 2:  # a mean that is coming back can pass for a swing that grows
+            return self.stalls(swings, 1.0) and self.stalls(shares, 1.0)
         return shares[-1] < THRESHOLD / 2 or self.stalls(shares, STALL if self.trials.is_cheap else CREEP)
 
     def stalls(self, sizes: ArrayLike, share: float) -> bool:
