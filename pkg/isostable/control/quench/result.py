@@ -17,6 +17,7 @@ from isostable.numerics.text import aligned, printable
 BASES = {
     "simulation": "bracketed to 3% by simulation",
     "orbits": "where the closed loop's last periodic orbit vanishes",
+    "rough": "bracketed to about 10% by simulation",
     "averages": "only an estimate, by averages over a turn",
     "bound": "only an upper bound: no run was seen to fail just below it",
     "target": "with which the closed loop keeps the target at every swing up to that one",
@@ -70,12 +71,13 @@ class Quench:
     predicted_limit
         What the curve says those inputs need with the best timing, as in `control.smallest_limit`.
     least_limit
-        The least limit with which this law quenches the full model, or keeps the target. It is inf if none
-        was found.
+        The least limit with which this law quenches the full model from the cycle, or keeps the target. It
+        is inf if none was found.
     basis
         How `least_limit` was found. ``"simulation"`` brackets it to 3%. Where that would take too long it
-        is from the closed loop's periodic ``"orbits"``, or else from the curve's ``"averages"``.
-        It is only a ``"bound"`` from above if the runs below it broke down.
+        is from the closed loop's periodic ``"orbits"``, or else from the curve's ``"averages"``, and is
+        tested by a run at nine tenths of it. If that run quenches, more runs give a ``"rough"`` bracket of
+        about 10%. It is only a ``"bound"`` from above if the runs below it broke down.
     run
         The full model under the law, from phase zero of the cycle. Its ``amplitude`` and ``settling_time``
         judge every variable, each against its own swing.

@@ -15,6 +15,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.progress import progress_bar
 
 PRECISION = 1.03  # the least limit is found to within this factor
+ROUGH = 1 / 0.9  # or this one where runs are dear, since a run is the longer the nearer it is
 STRIDE = 1.5  # the longest step in the search, since too large a limit can fail as well
 REACH = 40.0  # the search goes this far above and below its first guess
 GOOD_ENOUGH = 1.3  # no other law is tried once one needs less than this times the ideal limit
@@ -32,10 +33,10 @@ class Sized(NamedTuple):
     basis: str
 
 
-def threshold(works: Callable[[float], bool], guess: float) -> float:
-    """The limit at which `works` turns true, to within `PRECISION`; inf if it is not within `REACH`."""
-    low, high, limit, stride = 0.0, np.inf, guess * PRECISION, PRECISION**2
-    while high > low * PRECISION**2 * (1 + 1e-9):
+def threshold(works: Callable[[float], bool], guess: float, precision: float = PRECISION) -> float:
+    """The limit at which `works` turns true, to within a factor; inf if it is not within `REACH`."""
+    low, high, limit, stride = 0.0, np.inf, guess * precision, precision**2
+    while high > low * precision**2 * (1 + 1e-9):
         if not guess / REACH < limit < guess * REACH:
             return high
         low, high = (low, limit) if works(limit) else (limit, high)
@@ -75,28 +76,51 @@ def _by_orbits(trials: Trials, design: Design) -> Sized:
     return Sized(design, fold, "orbits")
 
 
-def _by_runs(trials: Trials, design: Design, to_beat: float, count: Callable[[], object]) -> Sized:
-    """A run that breaks down shows nothing, so a limit is bracketed only by one that was seen to fail."""
-    phases, failed = START_PHASES if trials.window == LEAST_WINDOW else START_PHASES[:1], list[float]()
+class _Runs:
+    """Runs of one design. One that breaks down shows nothing, so it brackets no limit."""
 
-    def works(limit: float) -> bool:
-        count()
+    def __init__(self, trials: Trials, design: Design, count: Callable[[], object]) -> None:
+        self.trials, self.design, self.count, self.failed = trials, design, count, list[float]()
+
+    def works(self, limit: float) -> bool:
+        phases = START_PHASES if self.trials.window == LEAST_WINDOW else START_PHASES[:1]
+        self.count()
         try:
-            if all(trials.quenches(design.at(limit), phase) for phase in phases):
+            if all(self.trials.quenches(self.design.at(limit), phase) for phase in phases):
                 return True
-            failed.append(limit)
+            self.failed.append(limit)
         except ConvergenceError:
             pass
         return False
 
+    def sized(self, least: float, precision: float, basis: str) -> Sized:
+        if any(least / precision**2 < limit < least for limit in self.failed) or (
+            self.failed and least == np.inf
+        ):
+            return Sized(self.design, least, basis)
+        return Sized(self.design, least * precision, "bound")
+
+
+def _by_runs(runs: _Runs, to_beat: float) -> Sized:
     least = np.inf
-    if to_beat == np.inf or works(to_beat):
-        least = threshold(works, min(to_beat, _expected(trials, design).max()))
-    if least < np.inf and not works(MARGIN * least):
+    if to_beat == np.inf or runs.works(to_beat):
+        least = threshold(runs.works, min(to_beat, _expected(runs.trials, runs.design).max()))
+    if least < np.inf and not runs.works(MARGIN * least):
         least = np.inf
-    if any(least / PRECISION**2 < limit < least for limit in failed) or (failed and least == np.inf):
-        return Sized(design, least, "simulation")
-    return Sized(design, least * PRECISION, "bound")
+    return runs.sized(least, PRECISION, "simulation")
+
+
+def _tested(trials: Trials, found: Sized) -> Sized:
+    """An estimate stands unless a run quenches below it, as one can that outruns the slower modes."""
+    below = found.least_limit / ROUGH
+    if trials.task.target or not 0 < below < np.inf:
+        return found
+    with progress_bar("Testing the least limit", unit="run") as bar:
+        runs = _Runs(trials, found.design, bar.update)
+        if not runs.works(below):
+            return found
+        least = threshold(lambda limit: limit >= below or runs.works(limit), below / STRIDE / ROUGH, ROUGH)
+    return runs.sized(least, ROUGH, "rough")
 
 
 def sized(trials: Trials, designs: Iterable[Design], ideal: float) -> Iterator[Sized]:
@@ -105,12 +129,12 @@ def sized(trials: Trials, designs: Iterable[Design], ideal: float) -> Iterator[S
     Where runs are too dear for that, each design in turn, for as long as another is wanted.
     """
     if not _affordable(trials):
-        yield from (_by_orbits(trials, design) for design in designs)
+        yield from (_tested(trials, _by_orbits(trials, design)) for design in designs)
         return
     best = None
     with progress_bar("Finding the least limit", unit="run") as bar:
         for design in designs:
-            found = _by_runs(trials, design, BETTER * best.least_limit if best else np.inf, bar.update)
+            found = _by_runs(_Runs(trials, design, bar.update), BETTER * best.least_limit if best else np.inf)
             best = found if best is None or found.least_limit < best.least_limit else best
             if best.least_limit < GOOD_ENOUGH * ideal:
                 break
