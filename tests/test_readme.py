@@ -4,6 +4,8 @@ import pkgutil
 import re
 from pathlib import Path
 
+from control.quench.outside import confirm
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -16,6 +18,7 @@ def test_the_example_damps_its_oscillator():
     names = {}
     exec(example(), names)
     assert names["run"].final_amplitude < 0.01
+    confirm(names["system"].field, names["result"])
 
 
 def test_the_links_exist():

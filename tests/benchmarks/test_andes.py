@@ -1,5 +1,6 @@
 """The four ANDES recipes end to end, the cost of large grids, and every case that ANDES bundles."""
 
+import functools
 import time
 
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 
 import isostable as iso
 from benchmarks.measure import fresh
+from control.quench.outside import confirm
 from isostable.orbit.rings import family
 from isostable.power.andes import RECIPES
 from isostable.power.andes.loading import open_case
 from power.andes import oracle
+from power.andes.test_installed import DYR
 from power.andes.tied import tied_copies
 
 HERE = "benchmarks.test_andes"
@@ -45,10 +48,23 @@ def test_a_recipe_agrees_with_andes_and_is_quenched_there(name):
     print(f"  period {our_period:.5f} / ANDES {period:.5f}; swing {our_swing:.5f} / ANDES {swing:.5f}")
     assert error < 1e-5
     assert our_period == pytest.approx(period, rel=0.003) and our_swing == pytest.approx(swing, rel=0.02)
-    assert result.quenched
-    left = oracle.share_left(result, system, 0.9 * result.least_limit, result.run.time[-1])
-    print(f"  at 0.9 times the least limit {left:.0%} of the swing is left")
-    assert left > 0.1
+    print(f"  at 0.9 times the least limit {confirm(name, result, oracle.left_over):.0%} is left")
+
+
+def test_the_grid_that_is_stable_at_rest_is_brought_back_from_beyond_its_threshold():
+    system = iso.power.load_grid("hidden")
+    system = system.with_inputs([system.suggested_input])
+    result = iso.quench(system, signal=system.suggested_signal, swing=0.003)
+    print(f"\n{result}")
+    confirm("hidden", result, oracle.left_over)
+
+
+def test_andes_confirms_the_design_for_a_raw_and_dyr_pair(tmp_path):
+    (dyr := tmp_path / "grid.dyr").write_text(DYR)
+    raw, reading = oracle.CASES / "kundur/kundur.raw", {"dyr": dyr, "changes": {"SEXS.K": 130}}
+    result = iso.quench(iso.power.load_grid(raw, **reading), input="SEXS.1.vref", signal="omega GENROU 1")
+    print(f"\n{result}")
+    confirm(raw, result, functools.partial(oracle.left_over, **reading))
 
 
 def reduction(copies):

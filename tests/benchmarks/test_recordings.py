@@ -44,7 +44,7 @@ def test_a_grid_as_a_black_box(name, turns):
     )
     design = iso.tune(iso.damping(signals.noisy(t[0], np.array(u), np.array(v)), signal="v", input="u"))
     law = replace(design.law, model=truth.model, signal=system.suggested_signal)
-    left = oracle.share_left(replace(truth, law=law), system, design.limit, turns * period)
+    left = oracle.left_over(name, replace(truth, law=law), design.limit, 2 * truth.run.time[-1])[1]
     print(f"\n{name}: {design.predicted_limit / truth.least_limit:.2f} of the true limit; {left:.1%} is left")
     assert design.predicted_limit == pytest.approx(truth.least_limit, rel=0.25) and left < 0.05
 

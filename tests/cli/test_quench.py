@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from isostable.cli import main
+from control.quench.outside import agrees, confirm, left_over
+from isostable.cli import main, quench
 
 OSCILLATOR = """
 import isostable as iso
@@ -26,7 +27,21 @@ def run(capsys, *arguments):
     return status, *capsys.readouterr()
 
 
-def test_a_grid_gets_a_stabiliser_on_a_local_signal(capsys):
+@pytest.fixture
+def results(monkeypatch):
+    """What stands behind each report."""
+    seen, real = [], quench.carry_out
+    monkeypatch.setattr(quench, "carry_out", lambda *arguments: seen.append(real(*arguments)) or seen[-1])
+    return seen
+
+
+@pytest.mark.parametrize("limit", [[], ["--limit", 0.05]])
+def test_scipy_confirms_the_report_on_the_papers_grid(capsys, results, limit):
+    assert json.loads(run(capsys, "two-area", "--json", *limit)[1])["least_limit"] == results[0].least_limit
+    (agrees if limit else confirm)(results[0].run.plant.field, results[0])
+
+
+def test_a_grid_gets_a_stabiliser_on_a_local_signal(capsys, results):
     status, out, _ = run(capsys, "two-area", "--set", "inverter.kp=0.1", "--json")
     data = json.loads(out)
     assert status == 0 and data["quenched"] and data.keys() >= set(REQUIRED.split())
@@ -34,9 +49,10 @@ def test_a_grid_gets_a_stabiliser_on_a_local_signal(capsys):
     assert data["final_amplitude"] < 0.05 and data["limit"] == 2 * data["least_limit"]
     assert next(iter(data["participation"])) == "inverter 4"
     assert sum(data["participation"].values()) == pytest.approx(1)
+    confirm(results[0].run.plant.field, results[0])
 
 
-def test_a_failure_exits_with_one_and_still_writes_its_run(capsys, tmp_path):
+def test_a_failure_exits_with_one_and_still_writes_its_run(capsys, tmp_path, results):
     (tmp_path / "mine.py").write_text(OSCILLATOR)
     arguments = "--python", tmp_path / "mine.py", "--signal", "$\\bad$", "--limit", 0.03, "--out", tmp_path
     status, out, _ = run(capsys, *arguments)
@@ -52,6 +68,9 @@ def test_a_failure_exits_with_one_and_still_writes_its_run(capsys, tmp_path):
     assert table["u_strong"].abs().max() == 0.03
     assert table["amplitude"].iloc[-1] == pytest.approx(data["final_amplitude"])
     assert all((tmp_path / name).read_bytes()[1:4] == b"PNG" for name in ("growth.png", "run.png"))
+    (result,) = results
+    agrees(result.run.plant.field, result)
+    assert left_over(result.run.plant.field, result, 0.9 * result.least_limit, 2000)[0] > 0.5
 
 
 def test_a_stable_case_lists_its_least_damped_modes(capsys):

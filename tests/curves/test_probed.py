@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import isostable as iso
-from control.quench.outside import left_over
+from control.quench.outside import confirm, left_over
 from recordings import signals
 from recordings.boxes import BOXES, opened
 
@@ -24,7 +24,8 @@ def test_the_limit_is_within_a_quarter_and_twice_it_quenches(name):
     assert design.limit == 2 * design.predicted_limit
     assert "not confirmed" in repr(design) and "Other modes were not seen" in " ".join(design.notes)
     law = replace(design.law, model=truth.model, signal=truth.law.signal)
-    assert left_over(rates, replace(truth, law=law, least_limit=design.limit), 1)[1] < 0.05
+    assert left_over(rates, replace(truth, law=law), design.limit, 5 * truth.run.time[-1])[1] < 0.05
+    confirm(rates, truth)
 
 
 def test_the_curve_of_van_der_pol_is_that_of_averaging():

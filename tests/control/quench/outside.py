@@ -1,5 +1,7 @@
 """A law under SciPy's integrator, from nothing but its public `feedback` or `transfer_function`."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.signal import tf2ss
@@ -9,9 +11,9 @@ from isostable.control import Stabiliser
 
 def _closed_loop(rates, result, limit):
     """The rates of the plant's and the law's states, and how many the law has."""
-    law, model = result.law, result.model
+    law, model = replace(result.law, limit=limit * (result.law.limit > 0)), result.model
     if not isinstance(law, Stabiliser):
-        return lambda t, x: rates(x, np.clip(law.feedback(x), -limit, limit)), 0
+        return lambda t, x: rates(x, law.feedback(x)), 0
     a, b, c, d = tf2ss(*law.transfer_function)
     n, row = model.n_states, model.state_names.index(law.signal)
     where = np.array([name == law.input for name in model.input_names])
@@ -24,31 +26,44 @@ def _closed_loop(rates, result, limit):
     return closed, len(a)
 
 
-def left_over(rates, result, share, phase=1.0, horizon=None):
-    """Of all states, the largest share of its own swing that is left, at a share of the least limit.
-
-    The second figure counts a shifted mean too.
-    """
-    model, cycle = result.model, result.model.cycle
-    closed, order = _closed_loop(rates, result, share * result.least_limit)
-    horizon = horizon or max(30 * cycle.period, 5 * result.run.settling_time)
-    solution = solve_ivp(
-        closed,
-        (0, horizon),
-        np.append(cycle.state(phase), np.zeros(order)),
-        t_eval=np.linspace(horizon - cycle.period, horizon, 100),
-        rtol=1e-6,
-        atol=np.append(1e-7 * cycle.scale, np.full(order, 1e-12)),
-    )
+def integrate(rates, result, limit, start, times):
+    """The plant's states at `times`, with the law's limit raised or lowered to `limit`."""
+    closed, order = _closed_loop(rates, result, limit)
+    atol = np.append(1e-7 * result.model.cycle.scale, np.full(order, 1e-12))
+    start = np.append(start, np.zeros(order))
+    solution = solve_ivp(closed, (0, times[-1]), start, t_eval=times, rtol=1e-6, atol=atol)
     assert solution.success
-    start, late = (x - model.equilibrium.state for x in (cycle.states, solution.y[: model.n_states].T))
-    swing, farthest, least = np.ptp(start, axis=0), abs(start).max(axis=0), 0.05 * cycle.scale
+    return solution.y[: result.model.n_states].T
+
+
+def shares(start, late, least):
+    """Of all variables, the largest share of its own swing that is left; and that with a shifted mean too.
+
+    `start` and `late` are a period each, less the equilibrium. A motion under `least` is rounding error.
+    """
+    swing, farthest = np.ptp(start, axis=0), abs(start).max(axis=0)
     swings = (np.ptp(late, axis=0) / np.where(swing > 2 * least, swing, np.inf)).max()
     return swings, max(swings, (abs(late) / np.where(farthest > least, farthest, np.inf)).max())
 
 
-def confirm(rates, result):
-    """The law must bring every state to rest at 1.15 times its least limit, and fail at 0.9 times."""
+def left_over(rates, result, limit, horizon, phase=1.0):
+    """`shares` in the last period of a run from the cycle."""
+    cycle, rest = result.model.cycle, result.model.equilibrium.state
+    late = integrate(rates, result, limit, cycle.state(phase), horizon + np.linspace(-cycle.period, 0, 100))
+    return shares(cycle.states - rest, late - rest, 0.05 * cycle.scale)
+
+
+def agrees(rates, result, left_over=left_over):
+    """The verdict must be what a run of the same length, with the same limit, shows in all states."""
+    left = left_over(rates, result, result.limit, result.run.time[-1], 0.0)[1]
+    assert (left < 0.05) == result.quenched, f"{left:.1%} is left"
+
+
+def confirm(rates, result, left_over=left_over):
+    """The verdict must hold, and the law must quench at 1.15 times its least limit, and not at 0.9 times."""
     assert result.quenched, result.reason
-    assert left_over(rates, result, 1.15)[1] < 0.05
-    assert left_over(rates, result, 0.9)[1] > 0.1
+    agrees(rates, result, left_over)
+    least, horizon = result.least_limit, max(30 * result.model.cycle.period, 5 * result.run.settling_time)
+    above, below = (left_over(rates, result, share * least, horizon)[1] for share in (1.15, 0.9))
+    assert above < 0.05 and below > 0.1, f"{above:.1%} and {below:.1%} are left"
+    return below

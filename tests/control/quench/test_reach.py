@@ -17,5 +17,6 @@ def test_scipy_confirms_the_least_limit_of_a_grid_with_no_spectral_gap():
 
 
 def test_the_39_bus_grid_is_quenched_with_no_spectral_gap():
+    """SciPy takes long over it, and so confirms it among the benchmarks."""
     result = iso.quench(iso.load_case("ieee39", reach.GRIDS["ieee39"]).system)
     assert result.quenched and result.least_limit == pytest.approx(result.predicted_limit, rel=0.15)

@@ -4,12 +4,14 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.interpolate import pade
+from scipy.signal import tf2ss
 from scipy.special import factorial
 
 import isostable as iso
 from control import hopf
-from control.quench.outside import confirm
+from control.quench.outside import confirm, shares
 from isostable.control import Stabiliser
 from isostable.control.quench import trials
 from isostable.control.quench.task import Task
@@ -57,6 +59,27 @@ def test_every_mode_decays_although_the_signal_sees_another_and_the_input_itself
         result.quenched and result.modes.real.max() < 0 and result.least_limit < 1.2 * result.predicted_limit
     )
     np.testing.assert_allclose(np.poly(result.modes), np.poly(characteristic_roots(result)), rtol=1e-6)
+
+
+def test_scipy_confirms_the_least_limit_with_the_meter_solved_by_hand():
+    def left_over(_, result, limit, horizon, phase=1.0):
+        a, b, c, _ = tf2ss(*result.law.transfer_function)
+
+        def outputs(y):
+            u = np.clip(c @ y[4:], -limit, limit)
+            return u, y[0] + y[2] + LEAK * u
+
+        def closed(t, y):
+            u, meter = outputs(y)
+            return np.append(two_modes(y, u), a @ y[4:] + b @ meter)
+
+        cycle = result.model.cycle
+        start, times = np.append(cycle.state(phase)[:4], 0 * b), horizon + np.linspace(-cycle.period, 0, 100)
+        y = solve_ivp(closed, (0, horizon), start, t_eval=times, rtol=1e-6, atol=1e-9).y
+        late = np.vstack([y[:4], outputs(y)[1]]).T
+        return shares(cycle.states - [0, 0, 0, 0, 1], late, 0.05 * cycle.scale)
+
+    confirm(None, metered(), left_over)
 
 
 def test_the_delay_margin_is_where_the_loop_turns_unstable():

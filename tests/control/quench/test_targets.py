@@ -1,16 +1,29 @@
 """`quench` and `tune` for a poorly damped mode, a cycle beside a stable equilibrium, and an outer cycle."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import find_peaks
 
 import isostable as iso
 import thresholds
-from control.quench.outside import confirm
+from control.quench.outside import agrees, confirm, integrate, left_over
 
 
 def spring(x, u, friction):
     return [x[1], -friction * x[1] - x[0] + u[0]]
+
+
+def damping_at(rates, result, limit, swing):
+    """The damping ratio that SciPy's run shows as it passes `swing`, from the peaks of the first state."""
+    time = np.linspace(0, 400, 40_001)
+    size = abs(integrate(rates, result, limit, [1.8 * swing, 0.0], time)[:, 0])
+    peaks = find_peaks(size)[0]
+    logs, rate = np.log(size[peaks]), -np.diff(np.log(size[peaks])) / np.pi
+    k = np.argmax(logs[1:] < np.log(0.7 * swing))
+    return np.sin(np.arctan(np.interp(-np.log(swing), -(logs[:k] + logs[1 : k + 1]) / 2, rate[:k])))
 
 
 @pytest.mark.parametrize(
@@ -25,6 +38,10 @@ def test_the_limit_for_a_target_matches_its_closed_form(friction, signal, swing)
     assert result.least_limit == pytest.approx(exact, rel=0.1)
     assert result.predicted_limit == pytest.approx(exact, rel=0.01)
     assert (-result.modes.real / abs(result.modes)).min() > 0.05
+    rates = functools.partial(spring, friction=friction)
+    agrees(rates, result)
+    below, above = (damping_at(rates, result, share * result.least_limit, swing) for share in (0.9, 1.15))
+    assert below < 0.05 < above
 
 
 def test_scipy_sees_the_target_kept_and_too_low_a_limit_is_a_failure():
@@ -57,7 +74,10 @@ def test_the_outer_cycle_of_the_galloping_prism_is_reported_and_then_quenched():
     result = iso.quench(system, start=outer.cycle.state)
     assert result.least_limit == pytest.approx(outer.least_limit, rel=0.03) and not result.outer
     assert 2.5 < result.least_limit / inner.least_limit < 4.5
-    confirm(lambda x, u: thresholds.galloping(x, u, np), result)
+    rates = functools.partial(thresholds.galloping, xp=np)
+    confirm(rates, inner)
+    confirm(rates, result)
+    assert left_over(rates, result, inner.limit, 5 * result.run.time[-1])[0] > 0.5
 
 
 def test_tune_refuses_a_mode_that_needs_nothing_and_a_swing_off_the_curve():

@@ -1,5 +1,7 @@
 """Least limits, verdicts and causes on systems that are apt to mislead."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import isostable as iso
 import thresholds
 from control.quench.outside import confirm, left_over
-from isostable.control.quench import trials
+from isostable.control.quench import search, trials
 from isostable.curves.closed_loop import humps
 
 
@@ -15,6 +17,7 @@ def test_the_least_limit_is_that_of_the_higher_of_two_humps():
     field = thresholds.radial(lambda s, xp: 1e-3 * (1 - s) * (xp.exp(-3 * s) + 6 * s**6))
     result = iso.quench(thresholds.system(field))
     assert result.quenched and result.least_limit == pytest.approx(0.000511, rel=0.02)
+    confirm(lambda x, u: field(x, u, np), result)
 
 
 def bumpy(s, xp, centres, heights):
@@ -34,10 +37,28 @@ def test_the_least_limit_of_one_to_three_humps_matches_averaging(seed):
     exact = np.pi / 2 * (r * bumpy(r**2, np, centres, heights)).max()
     result = iso.quench(iso.System(bumpy_field, [0.0, 0.0], params=(centres, heights)))
     assert result.quenched and result.least_limit == pytest.approx(exact, rel=0.05)
+    field = thresholds.radial(lambda s, xp: bumpy(s, xp, centres, heights))
+    confirm(lambda x, u: field(x, u, np), result)
 
 
 def test_every_hump_that_may_be_the_highest_is_found():
     assert [top for _, top, _ in humps(np.array([0, 3, 1, 0.5, 1, 0.2, 4, 5, 2, 0]))] == [1, 7]
+
+
+def remembering(x, u, xp):
+    """The growth is fastest when x[2], which slowly follows r², is near a quarter."""
+    s = x[0] ** 2 + x[1] ** 2
+    growth = 0.02 * (1 - s) * (1 + 2 * xp.exp(-(((x[2] - 0.25) / 0.12) ** 2)))
+    return [growth * x[0] - x[1] + u[0], x[0] + growth * x[1], 0.002 * (s - x[2])]
+
+
+def test_orbits_that_a_run_passes_by_do_not_set_the_least_limit(monkeypatch):
+    """The orbits need three times as much, but the swing is gone before the slow state comes down."""
+    monkeypatch.setattr(search, "AFFORDABLE", 0)
+    result = iso.quench(thresholds.system(remembering, np.zeros(3)))
+    assert result.basis == "rough" and "times the predicted one" in result.notes[0]
+    assert result.least_limit == pytest.approx(np.pi / 2 * 0.02 * 2 / 27**0.5, rel=0.12)
+    confirm(lambda x, u: remembering(x, u, np), result)
 
 
 def vortex(x, u, xp):
@@ -50,11 +71,10 @@ def test_every_state_is_under_a_twentieth_of_its_swing_at_the_settling_time():
     result = iso.quench(thresholds.system(vortex, np.zeros(4)))
     settled, period = result.run.settling_time, result.model.cycle.period
     assert result.quenched
-    left = [
-        left_over(lambda x, u: vortex(x, u, np), result, 2, 0.0, t)[1]
-        for t in (settled + period, 0.8 * settled)
-    ]
+    rates = functools.partial(vortex, xp=np)
+    left = [left_over(rates, result, result.limit, t, 0.0)[1] for t in (settled + period, 0.8 * settled)]
     assert left[0] < 0.05 < left[1]
+    confirm(rates, result)
 
 
 def test_a_collapse_is_not_blamed_on_friction():

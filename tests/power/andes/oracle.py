@@ -1,15 +1,21 @@
 """What ANDES itself says of a case, by routes that share nothing with our equations."""
 
+import re
+from collections import deque
 from pathlib import Path
 
 import andes
 import numpy as np
 from scipy import sparse
+from scipy.signal import tf2ss
 from scipy.sparse.linalg import splu
 
+from control.quench.outside import shares
 from isostable.power.andes.loading import open_case
 
 CASES = Path(andes.__file__).parent / "cases"
+STEPS = 40  # in a period
+ANGLE = re.compile("(delta|a) |(L_y|WO_x) BusFreq")  # the last two filter the angle of a bus
 
 
 def load(name, **options):
@@ -67,11 +73,45 @@ def free_run(model, system, turns):
     return period_and_swing(times, states[:, k]), (period, np.ptp(cycle[:, k]))
 
 
-def share_left(result, system, limit, horizon):
-    """How much of the signal's swing a quench's stabiliser leaves in ANDES, with another limit."""
-    k, cycle = system.index(result.law.signal), result.model.cycle
-    states = cycle.state(np.linspace(0, 2 * np.pi, 512))
-    _, run, _ = system.simulate_loop(
-        states[0], horizon, step=cycle.period / 40, feedback=result.law.state_space, limit=limit
-    )
-    return np.ptp(run[-40:, k]) / np.ptp(states[:, k])
+def _stabilise(ss, law, limit, samples):
+    """Add a law's output to its set point. ANDES asks for it a step ahead, so the signal is extrapolated."""
+    a, b, c, d = tf2ss(*law.transfer_function)
+    k, (name, idx, key) = ss.dae.xy_name.index(law.signal), law.input.split(".")
+    model, level, filtered = ss.models[name], ss.dae.xy[k], [np.zeros(len(a))]
+    values, at = getattr(model, key + "0").v, list(map(str, model.idx.v)).index(idx)
+    usual, sign = values[at], -1 if key == "qref" else 1  # ANDES stores the negative of qref
+
+    def advanced(h, before, after):
+        pushed = filtered[-1] + h / 2 * (a @ filtered[-1] + b[:, 0] * (before + after))
+        return np.linalg.solve(np.eye(len(a)) - h / 2 * a, pushed)
+
+    def before_step(t, ss):
+        h, now, slope = ss.TDS.h, ss.dae.xy[k] - level, 0.0
+        if not samples or t - h > samples[-1][0] + 1e-9:  # or else it is trying a step again
+            samples.append((float(t - h), ss.dae.xy.copy()))
+            if len(samples) > 1:
+                filtered.append(advanced(t - h - samples[-2][0], samples[-2][1][k] - level, now))
+        if len(samples) > 1:
+            slope = (now + level - samples[-2][1][k]) / (samples[-1][0] - samples[-2][0])
+        ahead = now + h * slope
+        values[at] = usual + sign * np.clip(c[0] @ advanced(h, now, ahead) + d[0, 0] * ahead, -limit, limit)
+        ss.dae.f[ss.dae.Tf == 0] = 0  # or the trapezoidal rule rings in the states with no time constant
+
+    ss.TDS.callpert = before_step
+
+
+def left_over(source, result, limit, horizon, phase=1.0, **reading):
+    """As `outside.left_over`, in ANDES and with none of our code. Angles count from the first rotor's."""
+    ss, cycle = started(open_case(source, **reading)[0]), result.model.cycle
+    rest, samples = ss.dae.xy.copy(), deque(maxlen=10 * STEPS)
+    _stabilise(ss, result.law, limit, samples)
+    residual(ss, cycle.state(phase))
+    config = ss.TDS.config
+    config.tf, config.tstep, config.save_every = horizon, cycle.period / STEPS, 0
+    config.criteria = config.linesearch = 0
+    ss.TDS.run()
+    assert ss.dae.t > horizon - config.tstep
+    late = np.array([x for t, x in samples if t > horizon - cycle.period - config.tstep])
+    angles = np.array([bool(ANGLE.match(name)) for name in ss.dae.xy_name])
+    start, late = (x - np.outer(x[:, angles.argmax()], angles) for x in (cycle.states - rest, late - rest))
+    return shares(start, late, 0.05 * cycle.scale)

@@ -1,11 +1,15 @@
 """Two recipes from their files to a stabiliser, against ANDES's own residual and simulation."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 import isostable as iso
+from control.quench.outside import agrees
+from isostable.control.quench.task import Task
+from isostable.control.quench.trials import Trials
 from isostable.power.andes.loading import open_case
 from power.andes import oracle
 
@@ -44,9 +48,18 @@ def test_a_local_stabiliser_quenches_solar_in_andes():  # test_installed.py quen
     assert result.quenched
 
 
-def test_solar_is_not_quenched_below_the_least_limit():
+def test_andes_by_itself_agrees_with_the_verdict_and_the_least_limit_of_solar():
+    """A longer run at 1.15 times the least limit is among the benchmarks."""
+    result = designed("solar")[1]
+    agrees("solar", result, oracle.left_over)
+    assert oracle.left_over("solar", result, 0.9 * result.least_limit, 5.0)[0] > 0.5
+
+
+def test_a_mean_that_drifts_back_is_not_taken_for_a_swing_that_stays():
+    """Just above the least limit, a governor's mean turns round after the oscillation has died."""
     system, result = designed("solar")
-    assert oracle.share_left(result, system, 0.8 * result.least_limit, horizon=2.5) > 0.5
+    law = replace(result.law, limit=0.55 * result.law.limit)
+    assert Trials(Task(system, result.model, result.curve)).quenches(law)
 
 
 def test_the_limiter_that_bounds_the_solar_cycle_is_named():
