@@ -95,8 +95,8 @@ def test_a_system_that_no_law_quenches_is_reported_and_so_is_a_runaway():
     broken = iso.quench(iso.System(_perverse, [0, 0], params=0.4), limit=50)
     assert not broken.quenched and "runs away" in broken.reason and np.isfinite(broken.run.state).all()
     with np.errstate(invalid="ignore"):
-        run = solve_ivp(lambda t, x: _perverse(x, broken.law.feedback(x), 0.4, np), (0, 20), [1.0, 0.0])
-    assert not run.success and abs(broken.law.feedback(run.y[:, -1])) == pytest.approx(3)  # the edge of f
+        run = solve_ivp(lambda t, x: _perverse(x, -broken.law.gain @ x, 0.4, np), (0, 20), [1.0, 0.0])
+    assert not run.success and abs(broken.law.gain @ run.y[:, -1]) == pytest.approx(3)  # the edge of f
     confirm(lambda x, u: _perverse(x, u, 0.4, np), iso.quench(iso.System(_perverse, [0, 0], params=0.4)))
 
 
