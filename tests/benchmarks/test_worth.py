@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import reach
 from isostable import control
 from isostable.control import averages
 from isostable.control.laws.modal import ModalFeedback
-from isostable.control.quench.search import threshold
+from isostable.control.quench.search import PRECISION, threshold
 from isostable.control.quench.task import Task
 from isostable.control.quench.trials import Trials
 from isostable.control.tuning import candidates
@@ -32,6 +33,7 @@ ROUNDING = 1e-6  # a cubic term that changes the growth on the cycle by less tha
 LIMITERS = {field.__name__: field for field in reach.CORNERED}
 GRIDS = "two-area", "ieee39", "ieee39-kp1.3"
 RECIPES = "kundur", "solar", "exciter", "wecc"
+WECC = 1.1e-3, 1.05  # a near first guess and a coarser bracket, since each of its runs takes minutes
 
 
 def load(name):
@@ -94,10 +96,10 @@ def normal_form_limits(system, model):
     return float(given / np.sqrt(-bends[1])) if bends[1] < -ROUNDING else None, float(given)
 
 
-def linear_law(model, limit):
+def linear_law(model):
     """The law of `quench` with no lead, so that it uses nothing but the linearisation."""
     gamma = candidates.DECAY_RATES[0] * abs(model.equilibrium.unstable_eigenvalue)
-    return ModalFeedback(model, np.array([limit]), gamma)
+    return ModalFeedback(model, np.ones(1), gamma)
 
 
 def fold(curve, law):
@@ -108,10 +110,10 @@ def fold(curve, law):
     return closed_loop_limit(curve, law.state_space, law.limit > 0, expected)
 
 
-def bisection(task, guess):
-    """The least limit of the linear law by runs of the full model, to 3%."""
+def bisection(task, law, guess, precision=PRECISION):
+    """The least limit of a law, by runs of the full model from the cycle."""
     trials = Trials(task)
-    return threshold(lambda limit: trials.quenches(linear_law(task.model, limit), 0.0), guess)
+    return threshold(lambda limit: trials.quenches(replace(law, limit=np.array([limit]))), guess, precision)
 
 
 def test_the_cubic_coefficient_of_van_der_pol():
@@ -123,19 +125,18 @@ def test_the_cubic_coefficient_of_van_der_pol():
 
 
 @pytest.mark.parametrize("name", [*GRIDS, *LIMITERS, *RECIPES])
-def test_the_predicted_limit_is_within_5_percent_of_the_true_one(name):
+def test_the_predicted_limit_against_the_true_one(name):
     system, true, seconds = load(name), {}, {}
     model, seconds["reduction"] = timed(reduce_quickly, system)
     task, (cubic, given) = Task.of_model(system, model), normal_form_limits(system, model)
-    predicted = float(control.smallest_limit(model))
+    predicted, law = float(control.smallest_limit(model)), linear_law(model)
     if name != "buck_converter":  # its field jumps, so it has no closed-loop rings
-        true["orbits"], seconds["orbits"] = timed(fold, task.curve, linear_law(model, 1.0))
-    if name not in RECIPES:  # in ANDES it takes minutes
-        true["bisection"], seconds["bisection"] = timed(bisection, task, given)
+        true["orbits"], seconds["orbits"] = timed(fold, task.curve, law)
+    start = WECC if name == "wecc" else [given]
+    true["bisection"], seconds["bisection"] = timed(bisection, task, law, *start)
     record("sizes", name, dict(cubic=cubic, given=given, predicted=predicted, true=true, seconds=seconds))
-    assert predicted == pytest.approx(next(iter(true.values())), rel=0.05)
-    if name in (*GRIDS, "saturated_loop"):
-        assert true["bisection"] == pytest.approx(true["orbits"], rel=0.05)
+    assert predicted == pytest.approx(true.get("orbits", predicted), rel=0.05)
+    assert predicted / true["bisection"] == pytest.approx(2.2 if name == "wecc" else 1, rel=0.05)  # README
 
 
 def test_a_stabiliser_tuned_on_the_linearisation_of_the_179_bus_grid():
@@ -156,9 +157,8 @@ def test_a_stabiliser_tuned_on_the_linearisation_of_the_179_bus_grid():
     record("timing", "curve", figures)
     for name, seen in ("linear", smallest), ("rings", curve):
         law = next(candidates.stabilisers(seen, loop)).law
-        phase, true[name] = (
-            np.angle(law.response(2j * np.pi * curve.frequency[::3]), deg=True),
-            fold(curve, law),
-        )
-        record("timing", name, dict(phase=phase.tolist(), predicted=needs(curve, law).max(), true=true[name]))
-    assert true["linear"] / true["rings"] == pytest.approx(1.45, abs=0.05)  # as the README says
+        phase = np.angle(law.response(2j * np.pi * curve.frequency[::3]), deg=True).tolist()
+        true[name] = bisection(Task.of_model(system, model), law, *WECC)
+        limits = dict(predicted=needs(curve, law).max(), orbits=fold(curve, law), true=true[name])
+        record("timing", name, dict(phase=phase, **limits))
+    assert true["linear"] / true["rings"] == pytest.approx(1.2, abs=0.05)  # as the README says
