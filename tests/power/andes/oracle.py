@@ -78,7 +78,8 @@ def _stabilise(ss, law, limit, samples):
     a, b, c, d = tf2ss(*law.transfer_function)
     k, (name, idx, key) = ss.dae.xy_name.index(law.signal), law.input.split(".")
     model, level, filtered = ss.models[name], ss.dae.xy[k], [np.zeros(len(a))]
-    values, at = getattr(model, key + "0").v, list(map(str, model.idx.v)).index(idx)
+    (at,) = (k for k, device in enumerate(model.idx.v) if str(device) in (idx, f"{name}_{idx}"))
+    values = getattr(model, key + "0").v
     usual, sign = values[at], -1 if key == "qref" else 1  # ANDES stores the negative of qref
 
     def advanced(h, before, after):
@@ -108,9 +109,11 @@ def left_over(source, result, limit, horizon, phase=1.0, **reading):
     residual(ss, cycle.state(phase))
     config = ss.TDS.config
     config.tf, config.tstep, config.save_every = horizon, cycle.period / STEPS, 0
-    config.criteria = config.linesearch = 0
+    config.linesearch = 0
     ss.TDS.run()
-    assert ss.dae.t > horizon - config.tstep
+    if ss.dae.t < horizon - config.tstep:  # ANDES stops when the machines lose synchronism
+        assert np.ptp(ss.GENROU.delta.v) > np.pi, "ANDES broke down with no pole slipped, which shows nothing"
+        return np.inf, np.inf
     late = np.array([x for t, x in samples if t > horizon - cycle.period - config.tstep])
     angles = np.array([bool(ANGLE.match(name)) for name in ss.dae.xy_name])
     start, late = (x - np.outer(x[:, angles.argmax()], angles) for x in (cycle.states - rest, late - rest))
