@@ -64,3 +64,10 @@ def test_a_natural_oscillation_is_not_suspected():
 def test_two_close_modes_are_not_taken_for_one():
     values = np.exp((-0.04 + 2j * np.pi) * TIME) + 0.8 * np.exp((-0.05 + 2.1j * np.pi) * TIME)
     assert "too close to part" in said(values)
+
+
+def test_two_modes_that_longer_averages_can_part_are_named_as_such():
+    values = np.exp((-0.02 + 2j * np.pi) * TIME) + 0.5 * np.exp((-0.025 + 2.5j * np.pi) * TIME)
+    curve = iso.damping(signals.recorded(TIME, values))
+    assert "one of two modes that beat" in " ".join(curve.notes)
+    np.testing.assert_allclose(curve.growth, -0.02, rtol=0.1)

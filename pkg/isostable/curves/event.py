@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isostable.curves.curve import Array, Crossing, Curve
-from isostable.curves.evidence import CLEAR, FEWEST, check_one_mode, climb, remarks
+from isostable.curves.evidence import CLEAR, FEWEST, CloseModesError, check_one_mode, climb, remarks
 from isostable.curves.regression import INTERVAL, KNOTS, bends, regress
 from isostable.errors import AssumptionError
 from isostable.recordings.envelope import Window, strongest
@@ -83,7 +83,9 @@ def find_event(
             refusals.append(error)
             continue
         if refusals:
-            near = "one of two modes that beat" if "Two modes" in str(refusals[0]) else "a weak swing"
+            near = (
+                "one of two modes that beat" if isinstance(refusals[0], CloseModesError) else "a weak swing"
+            )
             notes.append(f"This is {near}, and it took averages over {turns} turns to part it from the rest.")
         said = (*notes, nyquist, *recording.notes)
         parts = [p._replace(curve=replace(p.curve, notes=said, time_unit=recording.time_unit)) for p in parts]

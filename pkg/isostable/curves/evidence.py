@@ -16,6 +16,10 @@ LONGEST = 400  # rows in which beats are sought
 FORCED = "That is evidence of a forced oscillation, which has no curve of its own, but it is no proof."
 
 
+class CloseModesError(AssumptionError):
+    """Two modes beat within the window."""
+
+
 def climb(a: Array, middle: int, noise: float) -> Array:
     """The first and the last row of the rise through `middle`. It ends where `a` turns by more than noise."""
     up, down = a[middle:], a[middle::-1]
@@ -80,9 +84,9 @@ def check_one_mode(window: Window, w: Array, noise: float) -> None:
     rates = poles / (window.stride * window.step) + 1j * window.omega
     modes = " and ".join(f"{s.imag / (2 * np.pi):.4g} (damping {-s.real / abs(s):.1%})" for s in rates)
     forced = abs(poles.real).min() * len(w) < 0.1 < abs(poles.real).max() * len(w) / 10
-    raise AssumptionError(
-        f"The swing beats between the frequencies {modes}. One holds its size while the other dies. {FORCED}"
-        if forced
-        else f"Two modes are too close to part: the swing beats between the frequencies {modes}. Choose a "
-        "signal that shows only one of them."
+    beating = f"swing beats between the frequencies {modes}"
+    if forced:
+        raise AssumptionError(f"The {beating}. One holds its size while the other dies. {FORCED}")
+    raise CloseModesError(
+        f"Two modes are too close to part: the {beating}. Choose a signal that shows only one of them."
     )
