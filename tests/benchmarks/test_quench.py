@@ -17,6 +17,7 @@ SETTINGS = [
 ]
 FIELDS = [
     (oscillators.van_der_pol, {}),
+    (oscillators.van_der_pol, {"mu": 0.2}),
     (oscillators.van_der_pol, {"mu": 1.8}),
     (oscillators.brusselator, {}),
     (oscillators.cylinder_wake, {}),

@@ -132,10 +132,10 @@ def test_the_predicted_limit_against_the_true_one(name):
     predicted, law = float(control.smallest_limit(model)), linear_law(model)
     if name != "buck_converter":  # its field jumps, so it has no closed-loop rings
         true["orbits"], seconds["orbits"] = timed(fold, task.curve, law)
+        assert predicted == pytest.approx(true["orbits"], rel=0.05)
     start = WECC if name == "wecc" else [given]
     true["bisection"], seconds["bisection"] = timed(bisection, task, law, *start)
     record("sizes", name, dict(cubic=cubic, given=given, predicted=predicted, true=true, seconds=seconds))
-    assert predicted == pytest.approx(true.get("orbits", predicted), rel=0.05)
     assert predicted / true["bisection"] == pytest.approx(2.2 if name == "wecc" else 1, rel=0.05)  # README
 
 

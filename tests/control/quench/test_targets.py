@@ -51,6 +51,7 @@ def test_scipy_sees_the_target_kept_and_too_low_a_limit_is_a_failure():
     assert np.linalg.norm(run.y[:, -1]) < np.exp(-0.05 * 2 * np.pi)
     weak = iso.quench(system, target=0.05, swing=1.0, limit=0.7 * result.least_limit)
     assert not weak.quenched and "too low" in weak.reason
+    assert damping_at(functools.partial(spring, friction=0.02), weak, weak.limit, 1.0) < 0.05
 
 
 def test_a_cycle_beside_a_stable_equilibrium_is_quenched_from_its_start():
