@@ -17,6 +17,7 @@ from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.progress import working
+from isostable.orbit.cycle import Cycle
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -62,8 +63,14 @@ def no_authority(names: Sequence[str]) -> AssumptionError:
     )
 
 
+def attraction(cycle: Cycle) -> float:
+    """|κ|/ω, or NaN for a loop that is no orbit. An estimate of κ counts only up to the fastest exponent."""
+    fastest = -cycle.exponents.real.min() if len(cycle.exponents) else np.inf
+    return float(np.minimum(-cycle.kappa, fastest) / cycle.omega)
+
+
 def _speed(model: ReducedModel) -> float:
-    return max(-model.cycle.kappa, model.equilibrium.unstable_eigenvalue.real) / model.cycle.omega
+    return max(attraction(model.cycle), model.equilibrium.unstable_eigenvalue.real / model.cycle.omega)
 
 
 def _steered(model: ReducedModel) -> bool:

@@ -1,6 +1,7 @@
 """Least limits, verdicts and causes on systems that are apt to mislead."""
 
 import functools
+import re
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import isostable as iso
 import thresholds
-from control.quench.outside import confirm, left_over
+from control.quench.outside import confirm, integrate, left_over
 from isostable.control.quench import search, trials
 from isostable.curves.closed_loop import humps
 
@@ -61,17 +62,47 @@ def test_orbits_that_a_run_passes_by_do_not_set_the_least_limit(monkeypatch):
     confirm(lambda x, u: remembering(x, u, np), result)
 
 
+def test_a_smaller_swing_that_needs_more_than_the_full_one_is_announced():
+    result = iso.quench(thresholds.system(remembering, np.zeros(3)))
+    stated = float(re.search(r"may need up to ([\d.]*\d)", " ".join(result.notes))[1])
+    rates, settled, late = functools.partial(remembering, xp=np), [0.5, 0, 0.25], [2000.0]
+    stuck, gone = (
+        np.hypot(*integrate(rates, result, limit, settled, late)[0, :2])
+        for limit in (result.limit, 1.05 * stated)
+    )
+    assert result.quenched and stuck > 0.4 and gone < 0.01
+    confirm(rates, result)
+
+
+@functools.cache
+def four_states(field):
+    return iso.quench(thresholds.system(field, np.zeros(4)))
+
+
+def squeal(x, u, xp):
+    """Friction couples two modes of one frequency, so that one grows and the other decays."""
+    first = -0.02 * x[2] - 2 * x[0] + x[1] / 15 - 0.5 * x[0] ** 3 + u[0]
+    return [x[2], x[3], first, -0.02 * x[3] - x[0] - 2 * x[1]]
+
+
+def test_a_mode_that_is_too_near_is_not_called_a_swing_that_is_too_fast():
+    """The rings' slope at the cycle is 14 times ω, but nothing here grows or decays at over 0.1."""
+    result = four_states(squeal)
+    assert result.least_limit < result.predicted_limit / 1.25 and "too near" in result.notes[0]
+
+
 def vortex(x, u, xp):
     """A cylinder and its wake: Facchinetti, de Langre and Biolley (2004)."""
     push = 2e-4 * x[2] + u[0] - 0.0094 * x[1] - x[0]
     return [x[1], push, x[3], 12 * push - 0.3 * (x[2] ** 2 - 1) * x[3] - x[2]]
 
 
-def test_every_state_is_under_a_twentieth_of_its_swing_at_the_settling_time():
-    result = iso.quench(thresholds.system(vortex, np.zeros(4)))
+@pytest.mark.parametrize("field", [vortex, squeal])
+def test_every_state_is_under_a_twentieth_of_its_swing_at_the_settling_time(field):
+    result = four_states(field)
     settled, period = result.run.settling_time, result.model.cycle.period
     assert result.quenched
-    rates = functools.partial(vortex, xp=np)
+    rates = functools.partial(field, xp=np)
     left = [left_over(rates, result, result.limit, t, 0.0)[1] for t in (settled + period, 0.8 * settled)]
     assert left[0] < 0.05 < left[1]
     confirm(rates, result)

@@ -62,13 +62,13 @@ def why(trials: Trials, law: Law, run: Run, broke: bool, found: Sized) -> str | 
 
 
 def disagreement(trials: Trials, found: Sized, predicted: float) -> tuple[str, ...]:
-    """A note on why the least limit is far from the predicted one, if it is."""
+    """Notes on why the least limit is far from the predicted one, if it is, and on what follows from that."""
     curve, least, own = trials.task.curve, found.least_limit, found.design.predicted_limit
     if least == np.inf or 1 / AGREE < least / predicted < AGREE:
         return ()
-    cycle = trials.task.model.cycle
-    speed = np.nanmax([abs(curve.growth / (2 * np.pi * curve.frequency)).max(), -cycle.kappa / cycle.omega])
-    if 1 / AGREE < least / own < AGREE:
+    growth = abs(curve.growth / (2 * np.pi * curve.frequency)).max()
+    speed, caution = np.nanmax([growth, sizing.attraction(trials.task.model.cycle)]), list[str]()
+    if least > predicted and 1 / AGREE < least / own < AGREE:
         cause = "The prediction is for the best timing at every swing, which this one linear law cannot keep."
     elif speed > sizing.SLOW:
         cause = f"The prediction averages over a turn, but the swing changes in one (rate/ω = {speed:.2g})."
@@ -77,4 +77,9 @@ def disagreement(trials: Trials, found: Sized, predicted: float) -> tuple[str, .
             "The prediction is for a small input, with all other modes settled. An input of this size moves "
             "a limiter or changes the waveform, or another mode is too near or too slow to settle."
         )
-    return (f"The least limit is {least / predicted:.2f} times the predicted one. {cause}",)
+        if AGREE * least < own < np.inf and not trials.task.target:
+            caution.append(
+                "The least limit holds for a run from the full swing. A smaller swing, round which the other "
+                f"modes have settled, may need up to {own:.3g}. To cover that too, raise the limit above it."
+            )
+    return f"The least limit is {least / predicted:.2f} times the predicted one. {cause}", *caution
