@@ -80,6 +80,6 @@ def disagreement(trials: Trials, found: Sized, predicted: float) -> tuple[str, .
         if AGREE * least < own < np.inf and not trials.task.target:
             caution.append(
                 "The least limit holds for a run from the full swing. A smaller swing, round which the other "
-                f"modes have settled, may need up to {own:.3g}. To cover that too, raise the limit above it."
+                f"modes have settled, may need up to {own:.3g}. A limit above that covers both."
             )
     return f"The least limit is {least / predicted:.2f} times the predicted one. {cause}", *caution
