@@ -65,6 +65,9 @@ def test_orbits_that_a_run_passes_by_do_not_set_the_least_limit(monkeypatch):
 def test_a_smaller_swing_that_needs_more_than_the_full_one_is_announced():
     result = iso.quench(thresholds.system(remembering, np.zeros(3)))
     stated = float(re.search(r"may need up to ([\d.]*\d)", " ".join(result.notes))[1])
+    r = np.linspace(0, 1, 1001)
+    outward = remembering([r, 0, r**2], [0], np)[0]  # with the slow state settled
+    assert stated == pytest.approx(np.pi / 2 * outward.max(), rel=0.03)
     rates, settled, late = functools.partial(remembering, xp=np), [0.5, 0, 0.25], [2000.0]
     stuck, gone = (
         np.hypot(*integrate(rates, result, limit, settled, late)[0, :2])
