@@ -1,4 +1,4 @@
-"""The curve of amplitudes: how one mode grows, turns and answers to inputs at each size of its swing."""
+"""The curve of amplitudes: one mode's growth, frequency and response to inputs at each amplitude."""
 
 import textwrap
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Crossing:
     Attributes
     ----------
     amplitude, period
-        Half of the signal's peak to peak on the cycle, and the time of one turn.
+        Half of the signal's peak to peak on the cycle, and its period.
     attracting
         Whether the cycle is stable.
     state
@@ -135,7 +135,7 @@ class Curve:
 
     @property
     def ratio(self) -> Array:
-        """The damping ratio at each point. It is positive where the swing dies."""
+        """The damping ratio at each point. It is positive where the oscillation dies."""
         return -self.growth / np.hypot(self.growth, 2 * np.pi * self.frequency)
 
     @property

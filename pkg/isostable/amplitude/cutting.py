@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isostable.amplitude.balance.ring import Ring
+from isostable.amplitude.balance.solution import Solution
 from isostable.amplitude.curve import Curve
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
@@ -51,9 +51,9 @@ def up_to(curve: Curve, swing: float) -> Curve:
     )
 
 
-def ring_at(curve: Curve, place: float, points: int) -> Ring:
-    """A system's ring at a place along its curve, which is counted in the curve's points."""
+def solution_at(curve: Curve, place: float, points: int) -> Solution:
+    """A system's solution at a place along its curve, which is counted in the curve's points."""
     assert curve.mode is not None
     harmonics = _at(curve.harmonics.swapaxes(0, 1), place)
     rate = complex(_at(curve.growth + 2j * np.pi * curve.frequency, place))
-    return Ring.through(curve.mode, curve.mode.state + fourier.sample(harmonics, points), rate, points)
+    return Solution.through(curve.mode, curve.mode.state + fourier.sample(harmonics, points), rate, points)

@@ -4,24 +4,26 @@ import numpy as np
 
 from isostable.amplitude.balance.balance import Balance
 from isostable.amplitude.balance.family import CYCLE_TAIL, crossing, growth_scale, zero_share
-from isostable.amplitude.balance.ring import POINTS, Ring, predict
+from isostable.amplitude.balance.solution import POINTS, Solution, predict
 from isostable.amplitude.balance.stability import instability, multipliers
 from isostable.errors import ConvergenceError
 from isostable.orbit.equilibrium import frame_around
 from isostable.orbit.settling import NoCycleError, settle
 
 NOISE = 1e-8  # a smaller σ/Ω has no sign, so that an undamped system has no cycles
-SHARPER = 1e-3  # a cycle's tail over σ/Ω: thirty times finer than that of other rings
-CROWDED = 1e-3  # a ring whose σ is within this share of a neighbour's from zero gives way to the cycle
-PUSH = 1.5  # times the last ring, if that dies: the swing from which a cycle is sought by simulation
+SHARPER = 1e-3  # a cycle's tail over σ/Ω: thirty times finer than that of other solutions
+CROWDED = 1e-3  # a solution whose σ is within this share of a neighbour's from zero gives way to the cycle
+PUSH = 1.5  # times the last solution, if that dies: the amplitude from which a cycle is sought by simulation
 
-Found = dict[Ring, bool]  # the cycles, and whether each attracts
+Found = dict[Solution, bool]  # the cycles, and whether each attracts
 
 
-def with_cycles(balance: Balance, rings: list[Ring]) -> tuple[list[Ring], Found, dict[Ring, str]]:
-    """The rings with the cycles in their places; those cycles; and what a reader should know of any."""
-    signed = [ring for ring in rings if abs(ring.growth) > NOISE * ring.rate.imag]
-    rings, cycles, remarks = list(rings), Found(), dict[Ring, str]()
+def with_cycles(
+    balance: Balance, solutions: list[Solution]
+) -> tuple[list[Solution], Found, dict[Solution, str]]:
+    """The solutions with the cycles in their places; those cycles; and what a reader should know of any."""
+    signed = [solution for solution in solutions if abs(solution.growth) > NOISE * solution.rate.imag]
+    solutions, cycles, remarks = list(solutions), Found(), dict[Solution, str]()
     for a, b in zip(signed, signed[1:], strict=False):
         if a.growth * b.growth > 0:
             continue
@@ -34,16 +36,16 @@ def with_cycles(balance: Balance, rings: list[Ring]) -> tuple[list[Ring], Found,
             remarks[cycle] = f"attracts along the mode, but is unstable across it, which means {kind}"
             cycles[cycle] = False
         cycles.setdefault(cycle, a.growth > 0)
-        rings[rings.index(a) + 1 : rings.index(b)] = [cycle]
-    for k in reversed(range(1, len(rings) - 1)):
-        beside, growth = rings[k - 1 : k + 2 : 2], abs(rings[k].growth)
-        crowds = rings[k] not in cycles and any(ring in cycles for ring in beside)
-        if crowds and growth < CROWDED * max(abs(ring.growth) for ring in beside):
-            del rings[k]
-    return rings, cycles, remarks
+        solutions[solutions.index(a) + 1 : solutions.index(b)] = [cycle]
+    for k in reversed(range(1, len(solutions) - 1)):
+        beside, growth = solutions[k - 1 : k + 2 : 2], abs(solutions[k].growth)
+        crowds = solutions[k] not in cycles and any(solution in cycles for solution in beside)
+        if crowds and growth < CROWDED * max(abs(solution.growth) for solution in beside):
+            del solutions[k]
+    return solutions, cycles, remarks
 
 
-def _instability(balance: Balance, cycle: Ring) -> str:
+def _instability(balance: Balance, cycle: Solution) -> str:
     """How a cycle is unstable although σ falls through zero there; empty if it is not."""
     values, error = multipliers(
         balance,
@@ -53,8 +55,8 @@ def _instability(balance: Balance, cycle: Ring) -> str:
     return instability(values[0]) if abs(values[0]) > 1 + max(3 * error, np.sqrt(NOISE)) else ""
 
 
-def simulated(balance: Balance, last: Ring) -> Ring | None:
-    """Any stable cycle that a run finds beyond the `last` ring. Rings fail where a mass sticks."""
+def simulated(balance: Balance, last: Solution) -> Solution | None:
+    """Any stable cycle that a run finds beyond the `last` solution. Solutions fail where a mass sticks."""
     system, equilibrium = balance.system, balance.equilibrium
     states = equilibrium.state + (1.0 if last.growth > 0 else PUSH) * last.y
     try:
@@ -62,4 +64,4 @@ def simulated(balance: Balance, last: Ring) -> Ring | None:
     except (NoCycleError, ConvergenceError):
         return None
     points = next((count for count in POINTS if count >= len(orbit.nodes)), POINTS[-1])
-    return Ring.through(equilibrium, frame.to_state(orbit.nodes), 2j * np.pi / orbit.period, points)
+    return Solution.through(equilibrium, frame.to_state(orbit.nodes), 2j * np.pi / orbit.period, points)

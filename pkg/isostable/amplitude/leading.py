@@ -1,4 +1,4 @@
-"""Where swings lead: the cycle that a state reaches, and whether any grow beyond a cycle."""
+"""Where oscillations lead: the cycle that a state reaches, and whether any grow beyond a cycle."""
 
 from itertools import islice
 
@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from isostable.amplitude.balance.balance import Balance
 from isostable.amplitude.balance.family import follow, resolved
-from isostable.amplitude.balance.ring import POINTS, Ring
+from isostable.amplitude.balance.solution import POINTS, Solution
+from isostable.amplitude.balanced import curve_of
 from isostable.amplitude.basin import with_runs
 from isostable.amplitude.curve import Curve
-from isostable.amplitude.cutting import ring_at
+from isostable.amplitude.cutting import solution_at
 from isostable.amplitude.oscillation import SLOW_GROWTH
 from isostable.amplitude.placing import HEAVY
-from isostable.amplitude.rings import curve_of
 from isostable.dynamics.system import System
 from isostable.errors import AssumptionError, ConvergenceError
 from isostable.numerics.compiling import Array
@@ -22,20 +22,26 @@ from isostable.orbit.equilibrium import Equilibrium, frame_around
 from isostable.orbit.modes import find_mode
 from isostable.orbit.settling import NoCycleError, can_simulate, settle
 
-BEYOND, BEYOND_LARGE = 16, 3  # rings, which reach some hundred times a cycle's size, or three times if dear
+BEYOND, BEYOND_LARGE = (
+    16,
+    3,
+)  # solutions, which reach some hundred times a cycle's size, or three times if dear
 SAME = 0.05  # a simulated cycle is the curve's if their amplitudes differ by less than this share
 
 
 @working("Looking beyond the cycle")
 def grows_beyond(curve: Curve) -> bool:
-    """Whether swings grow again outside the cycle at which a system's curve ends."""
+    """Whether oscillations grow again outside the cycle at which a system's curve ends."""
     assert curve.system is not None and curve.mode is not None
     balance, last = Balance(curve.system, curve.mode), len(curve.amplitude) - 1
-    inner, cycle = ring_at(curve, 0.9 * last, POINTS[1]), resolved(balance, ring_at(curve, last, POINTS[1]))
+    inner, cycle = (
+        solution_at(curve, 0.9 * last, POINTS[1]),
+        resolved(balance, solution_at(curve, last, POINTS[1])),
+    )
     count = BEYOND if can_simulate(curve.system) else BEYOND_LARGE
-    for ring in islice(follow(balance, inner, cycle), count) if cycle else ():
-        if not -HEAVY * ring.rate.imag < ring.growth < 0:
-            return ring.growth > 0
+    for solution in islice(follow(balance, inner, cycle), count) if cycle else ():
+        if not -HEAVY * solution.rate.imag < solution.growth < 0:
+            return solution.growth > 0
     return False
 
 
@@ -59,7 +65,7 @@ def _settled(system: System, mode: Equilibrium, x: Array) -> tuple[Array, float]
     pole = mode.unstable_eigenvalue
     if not can_simulate(system) or abs(pole.real) < SLOW_GROWTH * pole.imag:
         return None
-    loop = np.vstack([x, mode.state + Ring.linear(mode, float(abs(mode.modal(x)))).y])
+    loop = np.vstack([x, mode.state + Solution.linear(mode, float(abs(mode.modal(x)))).y])
     try:
         frame, orbit = settle(frame_around(system, mode, loop), mode, x)
     except NoCycleError as error:
@@ -72,7 +78,7 @@ def _settled(system: System, mode: Equilibrium, x: Array) -> tuple[Array, float]
 def led_to(
     system: System, start: ArrayLike, signal: str | None, frequency: float | None
 ) -> tuple[Curve, float]:
-    """The curve, and the amplitude of its cycle that `start` leads to. That is a state, or a swing.
+    """The curve, and the amplitude of its cycle that `start` leads to. That is a state, or an amplitude.
 
     A state far off the mode may lead elsewhere than the curve says, so it is followed by a run if it can be.
     """

@@ -1,4 +1,4 @@
-"""From the unstable pair to its attracting cycle: by rings, and by simulation where they fail."""
+"""From the unstable pair to its attracting cycle: by solutions, and by simulation where they fail."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from isostable.amplitude.balance.balance import Balance
 from isostable.amplitude.balance.family import CYCLE_TAIL, close
 from isostable.amplitude.balance.onset import onset
-from isostable.amplitude.balance.ring import POINTS, Ring
+from isostable.amplitude.balance.solution import POINTS, Solution
 from isostable.amplitude.balance.stability import instability, multipliers
 from isostable.amplitude.placing import inside, to_first_cycle
 from isostable.dynamics.frame import Frame
@@ -27,7 +27,7 @@ from isostable.orbit.shooting import Orbit, phase_zero, shoot
 from isostable.orbit.smoothness import corner
 
 SLOW_GROWTH = 0.005  # α/β under which a simulation from a small amplitude would not settle in time
-LAST_TURNS, LAST_SAMPLES = 40, 64  # that a grid is simulated beyond its last ring, and the steps in each
+LAST_TURNS, LAST_SAMPLES = 40, 64  # that a grid is simulated beyond its last solution, and the steps in each
 DOUBT = 1e-6, 0.05  # the least and the most by which a multiplier may pass one through error alone
 _ALGEBRAIC = "The system has algebraic variables."
 _UNRESOLVED = "Shooting cannot resolve the Floquet modes, as when a multiplier is within rounding of one."
@@ -35,12 +35,12 @@ _UNRESOLVED = "Shooting cannot resolve the Floquet modes, as when a multiplier i
 
 @dataclass(frozen=True, eq=False)
 class Oscillation:
-    """The cycle, and the growing rings that were found on the way to it."""
+    """The cycle, and the growing solutions that were found on the way to it."""
 
-    balance: Balance  # it keeps the matrices of the rings, which their gradients need again
+    balance: Balance  # it keeps the matrices of the solutions, which their gradients need again
     cycle: Cycle
-    rings: list[Ring]
-    outermost: Ring | None  # the cycle as a solution of the ring equations, if it was found as one
+    solutions: list[Solution]
+    outermost: Solution | None  # the cycle as a solution of the balance, if it was found as one
 
     @property
     def system(self) -> System:
@@ -53,16 +53,16 @@ class Oscillation:
 
 @working("Finding the cycle")
 def find_oscillation(system: System, equilibrium: Equilibrium) -> Oscillation:
-    """Raises `AssumptionError` if the unstable pair does not grow into an attracting cycle of one turn."""
+    """Raises `AssumptionError` if the unstable pair does not grow into an attracting cycle of one loop."""
     if (start := onset(system, equilibrium)) is None:
         raise AssumptionError(
             f"There is no attracting cycle: the unstable pair ({listed([equilibrium.unstable_eigenvalue])}) "
             "grows without bound, as in a linear system. Add the nonlinearity that limits the oscillation."
         )
     balance, (radius, loop) = Balance(system, equilibrium), start
-    rings, ring = to_first_cycle(balance, radius / 2)
-    found = None if ring is None else _from_ring(balance, rings, ring)
-    found = found or _from_simulation(balance, rings, loop)
+    solutions, solution = to_first_cycle(balance, radius / 2)
+    found = None if solution is None else _from_solution(balance, solutions, solution)
+    found = found or _from_simulation(balance, solutions, loop)
     system.check_states(found.cycle.states)
     return found
 
@@ -81,17 +81,17 @@ def _obstacle(frame: Frame, loop: Array) -> str | None:
     return None
 
 
-def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation | None:
-    """Polish a ring with σ = 0, by shooting if f is smooth. None if it does not attract."""
+def _from_solution(balance: Balance, solutions: list[Solution], solution: Solution) -> Oscillation | None:
+    """Polish a solution with σ = 0, by shooting if f is smooth. None if it does not attract."""
     system, equilibrium = balance.system, balance.equilibrium
-    fine = close(balance, rings[-1], ring, CYCLE_TAIL)
-    ring = fine or ring
-    frame = frame_around(system, equilibrium, equilibrium.state + ring.y)
-    obstacle = _obstacle(frame, ring.y / frame.scale)
-    if not obstacle and (orbit := shoot(frame, ring.y / frame.scale, 2 * np.pi / ring.rate.imag)):
-        cycle = _from_orbit(frame, equilibrium, rings, orbit)
-        ring = Ring.through(equilibrium, cycle.states, 1j * cycle.omega, len(ring.y))
-        return Oscillation(balance, cycle, rings, ring) if cycle.exponents[0].real < 0 else None
+    fine = close(balance, solutions[-1], solution, CYCLE_TAIL)
+    solution = fine or solution
+    frame = frame_around(system, equilibrium, equilibrium.state + solution.y)
+    obstacle = _obstacle(frame, solution.y / frame.scale)
+    if not obstacle and (orbit := shoot(frame, solution.y / frame.scale, 2 * np.pi / solution.rate.imag)):
+        cycle = _from_orbit(frame, equilibrium, solutions, orbit)
+        solution = Solution.through(equilibrium, cycle.states, 1j * cycle.omega, len(solution.y))
+        return Oscillation(balance, cycle, solutions, solution) if cycle.exponents[0].real < 0 else None
     if fine is None:
         return None
     values, error = multipliers(balance, fine, frame.scale)
@@ -103,8 +103,8 @@ def _from_ring(balance: Balance, rings: list[Ring], ring: Ring) -> Oscillation |
     nodes = fourier.sample(c, len(fine.y), phase_zero(frame, fine.y / frame.scale))
     orbit = Orbit(nodes, period, np.empty(0), np.empty((0, 0)), fourier.tail(c * system.mass))
     exponents = np.log(values[: np.count_nonzero(system.mass) - 1] + 1e-300 + 0j) / period
-    cycle = _estimated(frame, equilibrium, rings, orbit, exponents, obstacle or _UNRESOLVED)
-    return Oscillation(balance, cycle, inside(rings, fine), fine)
+    cycle = _estimated(frame, equilibrium, solutions, orbit, exponents, obstacle or _UNRESOLVED)
+    return Oscillation(balance, cycle, inside(solutions, fine), fine)
 
 
 def _repelling(multiplier: complex) -> AssumptionError:
@@ -115,8 +115,8 @@ def _repelling(multiplier: complex) -> AssumptionError:
     )
 
 
-def _unclosed(balance: Balance, last: Ring) -> Exception:
-    """Why a system too large for `settle` has no cycle, by a run from its last ring."""
+def _unclosed(balance: Balance, last: Solution) -> Exception:
+    """Why a system too large for `settle` has no cycle, by a run from its last solution."""
     system, loop = balance.system, balance.equilibrium.state + last.y
     still = f"the harmonic balance ends while the mode grows at {last.growth:.3g} /{system.time_unit}"
     frame, period = frame_around(system, balance.equilibrium, loop), 2 * np.pi / last.rate.imag
@@ -130,29 +130,33 @@ def _unclosed(balance: Balance, last: Ring) -> Exception:
     )
 
 
-def _from_simulation(balance: Balance, rings: list[Ring], loop: Array) -> Oscillation:
+def _from_simulation(balance: Balance, solutions: list[Solution], loop: Array) -> Oscillation:
     """Let the oscillation grow from a `loop` of small amplitude, and close the orbit that it reaches."""
     system, equilibrium = balance.system, balance.equilibrium
     origin, pole = equilibrium.state, equilibrium.unstable_eigenvalue
     if not can_simulate(system):
-        raise _unclosed(balance, rings[-1])
+        raise _unclosed(balance, solutions[-1])
     small = frame_around(system, equilibrium, loop)
-    start = rings[-1].y[0] if pole.real < SLOW_GROWTH * pole.imag and rings[1:] else (loop[0] - origin) / 4
+    start = (
+        solutions[-1].y[0]
+        if pole.real < SLOW_GROWTH * pole.imag and solutions[1:]
+        else (loop[0] - origin) / 4
+    )
     # Start a little off any invariant plane, in which an unstable cycle would pass for an attractor.
     nudge = 1e-3 * small.scale * np.random.default_rng(0).standard_normal(len(origin))
     frame, orbit = settle(small, equilibrium, origin + start + nudge)
     laps = round(turns(equilibrium, frame.to_state(np.vstack([orbit.nodes, orbit.nodes[0]]))))
     if laps > 1:
         raise AssumptionError(
-            f"The attracting cycle is period-doubled or bursting: it closes only after {laps} turns round "
+            f"The attracting cycle is period-doubled or bursting: it closes only after {laps} loops round "
             f"the equilibrium (period {orbit.period:.6g}), so it bounds no disc. Move the parameters nearer "
             "to the Hopf point, before the first period doubling."
         )
-    rings = inside(rings, Ring.through(equilibrium, frame.to_state(orbit.nodes), 0j, POINTS[0]))
-    return Oscillation(balance, _from_orbit(frame, equilibrium, rings, orbit), rings, None)
+    solutions = inside(solutions, Solution.through(equilibrium, frame.to_state(orbit.nodes), 0j, POINTS[0]))
+    return Oscillation(balance, _from_orbit(frame, equilibrium, solutions, orbit), solutions, None)
 
 
-def _from_orbit(frame: Frame, equilibrium: Equilibrium, rings: list[Ring], orbit: Orbit) -> Cycle:
+def _from_orbit(frame: Frame, equilibrium: Equilibrium, solutions: list[Solution], orbit: Orbit) -> Cycle:
     """The cycle of a shot orbit, with its radial Floquet mode if the paper's premises hold."""
     modes = floquet(frame, orbit)
     orbit_in_units = replace(orbit, monodromy=orbit.monodromy * frame.scale[:, None] / frame.scale)
@@ -162,16 +166,24 @@ def _from_orbit(frame: Frame, equilibrium: Equilibrium, rings: list[Ring], orbit
         kappa = radial_exponent(frame, equilibrium, orbit, modes)
     except AssumptionError as error:
         exponents = modes.exponents[: np.count_nonzero(frame.system.mass) - 1]
-        return _estimated(frame, equilibrium, rings, orbit_in_units, exponents, str(error))
+        return _estimated(frame, equilibrium, solutions, orbit_in_units, exponents, str(error))
     inward = radial_mode(frame, equilibrium, orbit, modes, kappa) * frame.scale
     return _cycle(frame, orbit_in_units, modes.exponents, kappa, inward, "")
 
 
 def _estimated(
-    frame: Frame, equilibrium: Equilibrium, rings: list[Ring], orbit: Orbit, exponents: Array, obstacle: str
+    frame: Frame,
+    equilibrium: Equilibrium,
+    solutions: list[Solution],
+    orbit: Orbit,
+    exponents: Array,
+    obstacle: str,
 ) -> Cycle:
     """A cycle with no radial Floquet mode. The slope of σ stands for κ, and plain shrinking for the mode."""
-    radius, inner = Ring.through(equilibrium, frame.to_state(orbit.nodes), 0j, POINTS[0]).radius, rings[-1]
+    radius, inner = (
+        Solution.through(equilibrium, frame.to_state(orbit.nodes), 0j, POINTS[0]).radius,
+        solutions[-1],
+    )
     kappa = -2 * inner.growth / (1 - (inner.radius / radius) ** 2)
     inward = (orbit.nodes.mean(axis=0) - orbit.nodes) * frame.scale / 2
     return _cycle(frame, orbit, exponents, kappa, inward, obstacle)

@@ -35,7 +35,7 @@ def samples_for(curve: Curve) -> int:
 
 
 def _measured(times: Array, q: Array, signal: Array) -> Array:
-    """Rows of the amplitude, growth and frequency, each from two turns of q that are half a turn apart."""
+    """Rows of amplitude, growth and frequency, each from two periods of q that are half a period apart."""
     fine, count = np.linspace(times[0], times[-1], FINER * len(times)), SAMPLES[0]
     times, q, signal = fine, CubicSpline(times, q)(fine), CubicSpline(times, signal)(fine)
     angle = np.maximum.accumulate(np.unwrap(np.angle(q)))
@@ -54,7 +54,7 @@ def _measured(times: Array, q: Array, signal: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """Lets the system of a curve ring freely."""
+    """Lets the system of a curve oscillate freely."""
 
     curve: Curve
     mode: Equilibrium

@@ -93,8 +93,8 @@ def damping(
         return recorded_curve(runs, signal=signal, frequency=frequency, between=between, input=input)
 
     # These load JAX, which a recording does not need.
+    from isostable.amplitude.balanced import curve_of
     from isostable.amplitude.basin import with_runs
-    from isostable.amplitude.rings import curve_of
     from isostable.dynamics.system import System
     from isostable.orbit.modes import find_mode
 

@@ -20,9 +20,9 @@ from pathlib import Path
 
 import numpy as np
 
+from isostable.amplitude.balanced import curve_of
 from isostable.amplitude.basin import with_runs
 from isostable.amplitude.curve import Curve
-from isostable.amplitude.rings import curve_of
 from isostable.analysis.aftermath import Aftermath
 from isostable.analysis.damping import check_positive
 from isostable.cli import event

@@ -8,7 +8,7 @@ from isostable.amplitude.curve import Curve
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 
-PHASES, FINE = 128, 512  # in a turn: for the many laws that are tried, and for the best timing
+PHASES, FINE = 128, 512  # in a period: for the many laws that are tried, and for the best timing
 LEVELS = np.append(0, np.geomspace(1e-4, 1, 48))  # of clipping, over the largest demand; 0.2% is lost between
 
 
@@ -36,7 +36,7 @@ def ideal_limits(curve: Curve, columns: Sequence[int], together: bool, target: f
         return np.where(rates > 0, rates / (each.sum(axis=1, keepdims=True) if together else each), 0.0)
 
 
-def pull(curve: Curve, columns: Sequence[int], demand: Array, limits: Array) -> Array:
+def added_damping(curve: Curve, columns: Sequence[int], demand: Array, limits: Array) -> Array:
     """The growth that ``u = clip(demand, ±limit)`` takes away, shape (limits, r).
 
     `demand` has the shape (PHASES, r, inputs).
@@ -49,10 +49,10 @@ def needs(curve: Curve, columns: Sequence[int], demand: Array, gains: Array, tar
     """The limit that each point needs under ``u = clip(gain·demand)``, shape (gains, r).
 
     A row is inf if no one limit serves every point. One table serves all gains, since a gain of k with the
-    limit U pulls k times as hard as a gain of one with the limit U/k.
+    limit U adds k times the damping of a gain of one with the limit U/k.
     """
     levels = LEVELS * abs(demand).max()
-    spare = gains[:, None, None] * pull(curve, columns, demand, levels) - excess(curve, target)
+    spare = gains[:, None, None] * added_damping(curve, columns, demand, levels) - excess(curve, target)
     enough, found = (spare >= 0).all(axis=2), np.full((len(gains), len(curve.growth)), np.inf)
     for row in np.flatnonzero(enough.any(axis=1)):
         table, points = spare[row, : enough[row].argmax() + 1], np.arange(found.shape[1])

@@ -75,7 +75,7 @@ def _speed(model: ReducedModel) -> float:
 
 
 def _steered(model: ReducedModel) -> bool:
-    """Whether to steer the model instead of averaging. A ring model's rings are averages already."""
+    """Whether to steer the model instead of averaging. Harmonic balance gives averages already."""
     return model.method != "rings" and _speed(model) > FAST
 
 
@@ -166,7 +166,7 @@ def smallest_limit(model: ReducedModel, inputs: int | str | Sequence[int | str] 
 
     It is ``max_η −a(η) / Σ_j ⟨|g_j|⟩``: the switching input ``U·sign(g)`` must beat the outward drift on
     every isostable. No bound is put on the phase speed, and the time needed grows without end as U falls to
-    this. Where the amplitude of an exact model changes within a turn, that average fails, and the limit is
+    this. Where the amplitude of an exact model changes within a period, that average fails, and the limit is
     found by steering the model with the best input, which takes some seconds. `quench` checks it on the full
     model.
 

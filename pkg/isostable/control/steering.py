@@ -1,4 +1,4 @@
-"""The least limit of an exact model whose amplitude changes within a turn, found by steering the model.
+"""The least limit of an exact model whose amplitude changes within a period, found by steering the model.
 
 An average over an isostable then fails: the state crosses the isostable instead of going round it. But in a
 plane the best input is known, for it turns the flow inward as far as it can at every point. If that input

@@ -20,7 +20,7 @@ from isostable.orbit.equilibrium import is_too_large
 __all__ = ["Design", "tune"]
 Names = int | str | Sequence[int | str]
 SUGGESTIONS = 8
-MOST_TARGET = 0.5  # with more damping a swing is gone within a turn, and no average over one holds
+MOST_TARGET = 0.5  # with more damping an oscillation is gone within a period, and no average over one holds
 
 
 def signal_names(known: Sequence[str], signal: Names) -> list[str]:
@@ -39,7 +39,7 @@ def signal_names(known: Sequence[str], signal: Names) -> list[str]:
 
 
 def checked_target(target: float | None) -> float:
-    """The damping ratio that is asked for, which is zero if the swing need only die."""
+    """The damping ratio that is asked for, which is zero if the oscillation need only die."""
     return (
         0.0 if target is None else checks.number("target, a fraction such as 0.05,", target, 0, MOST_TARGET)
     )

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from isostable.amplitude.balanced import signal_index
 from isostable.amplitude.curve import Crossing, Curve
-from isostable.amplitude.rings import signal_index
 from isostable.dynamics.system import System
 from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
@@ -25,8 +25,8 @@ def _turned(model: ReducedModel, part: str, eta: Array, count: int | None = None
 def bare_curve(model: ReducedModel, eta: Array) -> Curve:
     """The curve at the depths `eta`, in ``model.amplitude`` and with no variables. That is enough for sizing.
 
-    A ring model's mean response is that of slow states once they have settled, which a law that works within
-    a turn cannot count on. It is left out.
+    In harmonic balance the mean response is that of settled slow states, which a law that works within
+    a period cannot count on. It is left out.
     """
     equilibrium, cycle, step = model.equilibrium, model.cycle, min(SLOPE_STEP, -model.eta_min)
     amplitude, drift, g = model.amplitude(eta), model.drift(eta), _turned(model, "g", eta)

@@ -41,7 +41,7 @@ class Diagnosis:
         exact constructions need the last.
     method, reason
         The construction that `reduce` will use, and why. With ``"trajectories"`` it may yet go on to the
-        rings, since only running Algorithm 1 shows whether that converges.
+        harmonic balance, since only running Algorithm 1 shows whether that converges.
     stable
         Whether every mode decays. That is good news, though it leaves `reduce` nothing to do.
     unstable

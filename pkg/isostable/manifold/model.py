@@ -111,7 +111,7 @@ class ReducedModel:
 
         A state off the manifold is projected along the tangents of its isochron and isostable, so the error
         is of second order in the distance. A state outside ``eta_min`` raises `ValueError`. Where the
-        approximate rings of a ring model cross, a state has two pairs of coordinates, and gets either.
+        isostables from harmonic balance cross, a state has two pairs of coordinates, and gets either.
         """
         surface, exact = self.surface.part("WZG"), self.method != "rings"
         return locate(surface, self._modal, self.equilibrium, self.cycle.scale, x, exact)

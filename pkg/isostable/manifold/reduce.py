@@ -15,8 +15,8 @@ from isostable.amplitude.oscillation import Oscillation, find_oscillation
 from isostable.dynamics.system import System
 from isostable.errors import AssumptionError, ConvergenceError
 from isostable.manifold.assemble import Built
+from isostable.manifold.balance import table as balance
 from isostable.manifold.model import ReducedModel
-from isostable.manifold.rings import table as rings
 from isostable.manifold.spectral import table as spectral
 from isostable.manifold.surface import DEGREE
 from isostable.manifold.trajectories import table as trajectories
@@ -28,10 +28,10 @@ from isostable.orbit.equilibrium import find_equilibrium
 CONSTRUCTIONS: dict[str, Callable[..., Built]] = {
     "spectral": spectral.construct,
     "trajectories": trajectories.construct,
-    "rings": rings.construct,
+    "rings": balance.construct,
 }
 METHODS = ("auto", *CONSTRUCTIONS)
-ROUGH, ROUGH_RINGS = 0.01, 0.25  # the estimated errors above which an exact construction and the rings warn
+ROUGH, ROUGH_BALANCE = 0.01, 0.25  # the estimated errors above which an exact and a balanced model warn
 
 log = logging.getLogger("isostable")
 
@@ -107,8 +107,8 @@ def reduce(
         the three in that order, skips those whose premises are broken, and logs why (logger ``isostable``).
     tol
         A bound on ``report.residual`` and on the label differences, which must be met. By default the
-        spectral solver aims at 1e-9 and accepts 1e-4, and Algorithm 1 aims at 1e-4 and accepts 3e-3. The
-        rings have no tolerance of their own: their residual is of the order of α/ω.
+        spectral solver aims at 1e-9 and accepts 1e-4, and Algorithm 1 aims at 1e-4 and accepts 3e-3.
+        Harmonic balance has no tolerance of its own: its residual is of the order of α/ω.
     progress
         Whether to show progress on standard error. By default it appears after a few seconds.
     seeds, fourier_order, seed_size
@@ -143,7 +143,7 @@ def reduce(
     _check_arguments(system, method, tol, options)
     with showing(progress):
         model = _reduce(system, METHODS[1:] if method == "auto" else (method,), tol, options)
-    if tol is None and model.report.error > (ROUGH_RINGS if model.method == "rings" else ROUGH):
+    if tol is None and model.report.error > (ROUGH_BALANCE if model.method == "rings" else ROUGH):
         log.warning(
             "The model's estimated error is %.2g of the amplitude in its worst variable; see model.report.",
             model.report.error,
@@ -152,7 +152,7 @@ def reduce(
 
 
 def reduce_quickly(system: System) -> ReducedModel:
-    """`reduce`, with the rings in place of Algorithm 1, which can take minutes.
+    """`reduce`, with harmonic balance in place of Algorithm 1, which can take minutes.
 
     It gives no warning of a rough model, since its caller checks every result on the full one.
     """

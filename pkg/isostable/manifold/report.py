@@ -39,10 +39,10 @@ class Report:
     error
         An estimate of the largest error in W, z and g at a given (θ, η ≥ 0), relative to their size on that
         isostable. It includes the rotation of an isostable that an error in η causes where the isochrons
-        wind. For the rings it is the error at a given amplitude and angle, between the equilibrium and the
+        wind. For harmonic balance it is the error at a given amplitude and angle, inside the
         cycle.
     reason, accuracy
-        For the rings, in words: why they were used; and what is exact, and what is not. Otherwise empty.
+        For harmonic balance, in words: why it was used; and what is exact, and what is not. Otherwise empty.
     """
 
     invariance: float

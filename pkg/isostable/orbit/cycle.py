@@ -36,7 +36,7 @@ class Cycle:
         Whether integration near the cycle uses implicit steps.
     obstacle
         Why the paper's coordinates do not exist for this cycle, or are not used; empty otherwise. If it is
-        set, `kappa` and `radial_mode` are estimates from the rings, and `exponents` and `monodromy` may be
+        set, `kappa` and `radial_mode` are from harmonic balance, and `exponents` and `monodromy` may be
         rough, partial or empty.
     """
 

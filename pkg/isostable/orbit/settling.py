@@ -16,7 +16,7 @@ from isostable.orbit.floquet import floquet
 from isostable.orbit.shooting import Orbit, shoot, shoot_by_differences
 from isostable.orbit.smoothness import corner, is_singular, switch
 
-ROUNDS, TURNS, SAMPLES = 24, 32, 4096
+ROUNDS, PERIODS, SAMPLES = 24, 32, 4096
 IMPLICIT_VARIABLES = 100  # most variables of an algebraic system, whose steps need dense inverses
 
 
@@ -35,7 +35,7 @@ class NoCycleError(AssumptionError):
 
 
 def can_simulate(system: System) -> bool:
-    """Whether hundreds of turns of the system can be simulated here in reasonable time."""
+    """Whether hundreds of periods of the system can be simulated here in reasonable time."""
     return bool(system.mass.all() or system.n_states <= IMPLICIT_VARIABLES)
 
 
@@ -142,7 +142,7 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
     lap, elapsed, start, tried = 2 * np.pi / abs(pole), 0.0, frame.scale, set[int]()
     sizes = []
     for count in range(ROUNDS):
-        times = np.linspace(0, TURNS * lap, SAMPLES)
+        times = np.linspace(0, PERIODS * lap, SAMPLES)
         frame, states = _advance(frame, x, times)
         x, elapsed, late = states[-1], elapsed + times[-1], states[SAMPLES // 2 :]
         frame = replace(frame, scale=state_scales(system, frame.origin, late, frame.rate))
@@ -158,7 +158,7 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
         if count == ROUNDS // 4 and sizes[-1] < 2 * sizes[-4]:
             _refuse_chaos(frame, x, 2 * lap)
         lap *= np.clip(
-            TURNS / 2 / max(turns(equilibrium, late), 1e-3), 0.25, 4 if lap * abs(pole) < 3e3 else 1
+            PERIODS / 2 / max(turns(equilibrium, late), 1e-3), 0.25, 4 if lap * abs(pole) < 3e3 else 1
         )
     if sizes[-1] > 1e12 or (np.diff(sizes[-8:]) > 1e-3 * sizes[-1]).all():
         raise NoCycleError(
@@ -174,11 +174,11 @@ def settle(frame: Frame, equilibrium: Equilibrium, x: Array) -> tuple[Frame, Orb
     if elapsed * pole.real < 10:
         raise ConvergenceError(
             f"No cycle was found. The balance has none, and the unstable pair ({listed([pole])}) grows "
-            f"too slowly to settle within the {ROUNDS * TURNS} periods simulated. Move further from the Hopf "
+            f"too slowly to settle within {ROUNDS * PERIODS} periods. Move further from the Hopf "
             "point."
         )
     raise NoCycleError(
-        f"after about {ROUNDS * TURNS} periods the motion is bounded but does not repeat, and its Lyapunov "
+        f"after about {ROUNDS * PERIODS} periods the motion is bounded but does not repeat, and its Lyapunov "
         f"exponent is near zero ({exponent:.1g}). It is quasi-periodic (a torus), or creeps towards a saddle "
         "or another equilibrium"
     )

@@ -19,14 +19,14 @@ REPELLING = 1.01  # a multiplier that is clearly not the neutral one
 NUDGE = 1e-5  # for differences of the flow: far above the integrator's error, and far below the cycle's size
 CORNERED_NODES = 1215  # of an orbit with corners, whose harmonics decay slowly
 BLOCK = 16_000  # most tangent entries integrated together, so that they stay in the processor's cache
-# Sizes of Newton's steps are in the frame's units, in which the cycle's swing is about one.
+# Sizes of Newton's steps are in the frame's units, in which the cycle's amplitude is about one.
 ITERATIONS = 12  # it converges in four or five, if at all
 LONGEST_STEP = 0.5  # a longer one leaves the cycle's neighbourhood
 JITTER = 1e-7  # a step this small is mostly the integrator's error, so it may exceed the one before
 CONVERGED = 1e-8  # the error that such a step leaves is its square
 NEARLY_CONVERGED = 1e-5  # enough if the loop closes, since a multiplier near one magnifies rounding
 CLOSED = 1e-11  # ten times the integrator's tolerance
-STILL = 1e-3  # a loop with a smaller swing has collapsed onto an equilibrium
+STILL = 1e-3  # a loop with a smaller amplitude has collapsed onto an equilibrium
 
 
 def variational(rhs: Partial, rows: Traced) -> Traced:

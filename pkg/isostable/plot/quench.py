@@ -32,7 +32,7 @@ def growth_figure(result: Quench) -> Figure:
     """
     curve, system, amplitude = result.curve, result.run.plant, result.curve.amplitude
     limits = np.array([result.limit, min(result.least_limit, np.finfo(float).max)])
-    pull, least = amplitude * averages.pull(curve, *demand(curve, result.law), limits)
+    pull, least = amplitude * averages.added_damping(curve, *demand(curve, result.law), limits)
     needed = amplitude * averages.excess(curve, result.target or 0.0)
     figure = Figure(layout="constrained")
     axes = figure.subplots()

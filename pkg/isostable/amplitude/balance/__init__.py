@@ -1,1 +1,1 @@
-"""Rings: the cycles that the system would have under just enough uniform damping to hold each amplitude."""
+"""Harmonic balance: the cycle that the system would have under just enough damping to hold an amplitude."""

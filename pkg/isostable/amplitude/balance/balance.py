@@ -1,8 +1,8 @@
-"""The equations of one ring, and their gradients.
+"""The equations of one solution, and their gradients.
 
     M·[Ω·y_φ + σ·(y − ȳ)] = f(x_e + y, 0),        first harmonic of w_uᵀy = ρ.
 
-The chapter on rings derives them.
+The chapter on harmonic balance derives them.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from isostable.amplitude.balance.preconditioners import Preconditioner, preconditioner
-from isostable.amplitude.balance.ring import Ring, derivative
+from isostable.amplitude.balance.solution import Solution, derivative
 from isostable.dynamics.scales import sizes
 from isostable.dynamics.system import System, sparse_jacobians
 from isostable.errors import ConvergenceError
@@ -23,7 +23,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Jacobians
 from isostable.orbit.equilibrium import Equilibrium
 
-GRADIENT_TOL = 1e-4  # far under the error of the rings themselves
+GRADIENT_TOL = 1e-4  # far under the error of the solutions themselves
 KRYLOV = 100  # vectors that GMRES keeps; it restarts twice
 
 Matrices = tuple[Jacobians, Preconditioner]
@@ -31,7 +31,7 @@ Matrices = tuple[Jacobians, Preconditioner]
 
 @dataclass(frozen=True)
 class Section:
-    """Which ring of the family is meant: ``radial·(ρ − ρ₀) + Re[conj(tilt)·(σ + iΩ − rate)] = 0``.
+    """Which solution of the family is meant: ``radial·(ρ − ρ₀) + Re[conj(tilt)·(σ + iΩ − rate)] = 0``.
 
     ρ₀ is the guess's. By default ρ = ρ₀. A tilt passes a fold in ρ, and with no radial part σ = 0 is a cycle.
     """
@@ -43,13 +43,13 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """Those of one mode of a system. Unless it `insists`, a ring that is hard to solve is given up."""
+    """Those of one mode of a system. Unless it `insists`, a solution that is hard to solve is given up."""
 
     system: System
     equilibrium: Equilibrium
     insists: bool = True
     section: Section = Section()
-    _known: WeakKeyDictionary[Ring, Matrices] = field(default_factory=WeakKeyDictionary)
+    _known: WeakKeyDictionary[Solution, Matrices] = field(default_factory=WeakKeyDictionary)
 
     def first_harmonic(self, y: Array) -> complex:
         return complex(np.exp(-1j * fourier.phases(len(y))) @ (y @ self.equilibrium.left)) / len(y)
@@ -59,44 +59,44 @@ class Balance:
         section = self.section
         return complex(section.radial * first.real + (section.tilt.conjugate() * rate).real, first.imag)
 
-    def residual(self, ring: Ring) -> tuple[Array, complex]:
-        y, field = ring.y, self.system.field(self.equilibrium.state + ring.y)
-        motion = ring.rate.imag * derivative(y) + ring.growth * (y - y.mean(axis=0))
-        excess = self.first_harmonic(y) - ring.radius
-        return self.system.mass * motion - field, self.condition(excess, ring.rate - self.section.rate)
+    def residual(self, solution: Solution) -> tuple[Array, complex]:
+        y, field = solution.y, self.system.field(self.equilibrium.state + solution.y)
+        motion = solution.rate.imag * derivative(y) + solution.growth * (y - y.mean(axis=0))
+        excess = self.first_harmonic(y) - solution.radius
+        return self.system.mass * motion - field, self.condition(excess, solution.rate - self.section.rate)
 
-    def jacobians(self, ring: Ring) -> Jacobians:
+    def jacobians(self, solution: Solution) -> Jacobians:
         """A limiter that holds at every point still lets its signal through as it changes sides between two.
 
         That slope is put back, or nothing would fix the mean of an integrator behind it.
         """
-        found = sparse_jacobians(self.system, self.equilibrium.state + ring.y)
+        found = sparse_jacobians(self.system, self.equilibrium.state + solution.y)
         rows = np.repeat(np.arange(self.system.n_states), np.diff(found.pattern.indptr))
         at_rest = np.ravel(self.equilibrium.jacobian[rows, found.pattern.indices])
-        return replace(found, values=found.values + ~found.values.any(axis=0) * at_rest / len(ring.y))
+        return replace(found, values=found.values + ~found.values.any(axis=0) * at_rest / len(solution.y))
 
-    def linearised(self, ring: Ring, near: Ring | None = None) -> "Linearised":
-        """At `ring`; or with the matrices of a `near` one on as many points, which are made only once."""
-        at = near if near is not None and len(near.y) == len(ring.y) else ring
+    def linearised(self, solution: Solution, near: Solution | None = None) -> "Linearised":
+        """At `solution`; or with the matrices of a `near` one on as many points, which are made only once."""
+        at = near if near is not None and len(near.y) == len(solution.y) else solution
         origin, mass = self.equilibrium.state, self.system.mass
         if at not in self._known:
             jacobians = self.jacobians(at)
             self._known[at] = jacobians, preconditioner(at, jacobians, mass, self.equilibrium.left)
         jacobians, inverse = self._known[at]
-        scale = sizes(jacobians, mass, origin, origin + ring.y, abs(ring.rate))
-        return Linearised(self, ring, jacobians, inverse, scale)
+        scale = sizes(jacobians, mass, origin, origin + solution.y, abs(solution.rate))
+        return Linearised(self, solution, jacobians, inverse, scale)
 
-    def forget(self, ring: Ring) -> None:
-        """Free the matrices of `ring`."""
-        self._known.pop(ring, None)
+    def forget(self, solution: Solution) -> None:
+        """Free the matrices of `solution`."""
+        self._known.pop(solution, None)
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """Newton's matrix at a ring, preconditioned, on vectors in which every unknown has a size near one."""
+    """Newton's matrix at a solution, preconditioned, on vectors whose unknowns all have a size near one."""
 
     balance: Balance
-    ring: Ring
+    solution: Solution
     jacobians: Jacobians
     inverse: Preconditioner
     scale: Array
@@ -104,25 +104,27 @@ class Linearised:
     @cached_property
     def units(self) -> Array:
         """Of σ and Ω. Where σ = 0 sets the amplitude, σ must be known as well as its slope demands."""
-        ring, section = self.ring, self.balance.section
-        return np.array([abs(ring.rate if section.radial else ring.radius / section.tilt), abs(ring.rate)])
+        solution, section = self.solution, self.balance.section
+        return np.array(
+            [abs(solution.rate if section.radial else solution.radius / section.tilt), abs(solution.rate)]
+        )
 
     @cached_property
     def _rate_columns(self) -> Array:
         """What σ and Ω multiply."""
-        y = self.ring.y
+        y = self.solution.y
         return self.balance.system.mass * np.stack([y - y.mean(axis=0), derivative(y)])
 
     def unpack(self, z: Array) -> tuple[Array, complex]:
-        return z[:-2].reshape(self.ring.y.shape) * self.scale, complex(*(z[-2:] * self.units))
+        return z[:-2].reshape(self.solution.y.shape) * self.scale, complex(*(z[-2:] * self.units))
 
-    def moved(self, ring: Ring, z: Array) -> Ring:
+    def moved(self, solution: Solution, z: Array) -> Solution:
         dy, rate = self.unpack(z)
-        return Ring(ring.radius, ring.y + dy, ring.rate + rate)
+        return Solution(solution.radius, solution.y + dy, solution.rate + rate)
 
-    def defect(self, ring: Ring) -> Array:
-        """The preconditioner's answer to the residual of `ring`."""
-        return self.correction(*self.balance.residual(ring))
+    def defect(self, solution: Solution) -> Array:
+        """The preconditioner's answer to the residual of `solution`."""
+        return self.correction(*self.balance.residual(solution))
 
     def correction(self, field: Array, condition: complex) -> Array:
         """The preconditioner's answer to a residual."""
@@ -130,8 +132,10 @@ class Linearised:
         return np.append(dy / self.scale, [rate.real, rate.imag] / self.units)
 
     def apply(self, z: Array) -> Array:
-        (dy, rate), ring, balance = self.unpack(z), self.ring, self.balance
-        field = balance.system.mass * (ring.rate.imag * derivative(dy) + ring.growth * (dy - dy.mean(axis=0)))
+        (dy, rate), solution, balance = self.unpack(z), self.solution, self.balance
+        field = balance.system.mass * (
+            solution.rate.imag * derivative(dy) + solution.growth * (dy - dy.mean(axis=0))
+        )
         field += rate.real * self._rate_columns[0] + rate.imag * self._rate_columns[1]
         field -= (self.jacobians.diagonal @ dy.ravel()).reshape(dy.shape)
         return self.correction(field, balance.condition(balance.first_harmonic(dy), rate))
@@ -143,17 +147,21 @@ class Linearised:
         cannot use. So the mean is damped at the rate `leak`, which changes little else. With a `count` of
         one, only a is found.
         """
-        ring, mass, left = self.ring, self.balance.system.mass, self.balance.equilibrium.left
-        points, transposed = len(ring.y), self.jacobians.diagonal.T
+        solution, mass, left = self.solution, self.balance.system.mass, self.balance.equilibrium.left
+        points, transposed = len(solution.y), self.jacobians.diagonal.T
         wave = np.outer(np.exp(-1j * fourier.phases(points)), left) / points
 
         def multipliers(z: Array) -> tuple[Array, complex]:
-            field, rate = z[:-2].reshape(ring.y.shape) / self.scale, complex(*(z[-2:] / self.units))
+            field, rate = z[:-2].reshape(solution.y.shape) / self.scale, complex(*(z[-2:] / self.units))
             return self.inverse.solve(field, rate, adjoint=True)
 
         def apply(z: Array) -> Array:
             a, condition = multipliers(z)
-            field = ring.growth * a + (leak - ring.growth) * a.mean(axis=0) - ring.rate.imag * derivative(a)
+            field = (
+                solution.growth * a
+                + (leak - solution.growth) * a.mean(axis=0)
+                - solution.rate.imag * derivative(a)
+            )
             field = (
                 mass * field - (transposed @ a.ravel()).reshape(a.shape) + (np.conj(condition) * wave).real
             )
@@ -161,7 +169,7 @@ class Linearised:
 
         found = []
         for row, unit in zip((-2, -1)[:count], self.units, strict=False):
-            wanted = np.zeros(ring.y.size + 2)
+            wanted = np.zeros(solution.y.size + 2)
             wanted[row] = 1
             z, converged = krylov(apply, wanted, GRADIENT_TOL)
             if not converged:

@@ -1,17 +1,20 @@
-"""Solve the equations of one ring: by Anderson acceleration, and where that stalls by Newton–GMRES."""
+"""Solve the equations of one solution: by Anderson acceleration, and where that stalls by Newton–GMRES."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from isostable.amplitude.balance.balance import Balance, Linearised, krylov
-from isostable.amplitude.balance.ring import Ring
+from isostable.amplitude.balance.solution import Solution
 from isostable.dynamics.system import LARGE
 from isostable.numerics.anderson import anderson
 from isostable.numerics.compiling import Array
 from isostable.orbit.equilibrium import MAX_VARIABLES
 
-ROUNDS, STEPS = 3, 30  # of the acceleration. A ring takes about ten steps, and a new round a new Jacobian.
+ROUNDS, STEPS = (
+    3,
+    30,
+)  # of the acceleration. A solution takes about ten steps, and a new round a new Jacobian.
 SPARE = 30  # where steps are cheap they aim this far beyond the tolerance, which keeps σ smooth in ρ
 PEAK = 3  # the largest error in y over its RMS, at the least
 CROWD = 2500  # with more variables some limiter always chatters, and that ratio rises into the hundreds
@@ -21,8 +24,10 @@ FORCING = 1e-2  # by how much GMRES reduces the residual in one Newton step
 CHORD = 0.2  # Jacobians are kept for as long as each step reduces the residual by this factor
 
 
-def solve(balance: Balance, guess: Ring, tol: float, near: Ring | None) -> tuple[Ring, Array] | None:
-    """The ring near `guess`, to an RMS share `tol` of the variables' sizes; and those sizes. Or None."""
+def solve(
+    balance: Balance, guess: Solution, tol: float, near: Solution | None
+) -> tuple[Solution, Array] | None:
+    """The solution near `guess`, to an RMS share `tol` of the variables' sizes; and those sizes. Or None."""
     try:
         with np.errstate(all="ignore"):
             linear = balance.linearised(guess, near)
@@ -36,30 +41,30 @@ def solve(balance: Balance, guess: Ring, tol: float, near: Ring | None) -> tuple
     return found and (replace(found[0], radius=balance.first_harmonic(found[0].y).real), found[1])
 
 
-def _accelerated(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
-    """Each step costs one evaluation of f on the ring, and no derivative of it."""
+def _accelerated(linear: Linearised, tol: float) -> tuple[Solution, Array] | None:
+    """Each step costs one evaluation of f on the solution, and no derivative of it."""
     peak = PEAK * max(1, linear.balance.system.n_states / CROWD) ** 2
-    weights = np.append(np.full(linear.ring.y.size, 1 / peak), [GROWTH_WEIGHT, 1])
+    weights = np.append(np.full(linear.solution.y.size, 1 / peak), [GROWTH_WEIGHT, 1])
     aim = tol if linear.balance.system.n_states > LARGE else tol / SPARE
     for rounds_left in reversed(range(ROUNDS if linear.balance.insists else 1)):
-        start = linear.ring
+        start = linear.solution
 
         def step(z: Array, linear: Linearised = linear) -> Array:
-            return -weights * linear.defect(linear.moved(linear.ring, z / weights))
+            return -weights * linear.defect(linear.moved(linear.solution, z / weights))
 
         z, size = anderson(step, 0 * weights, aim, STEPS)
-        ring = linear.moved(start, z / weights)
+        solution = linear.moved(start, z / weights)
         if size <= tol:  # a variable that stood still may have begun to move
-            return ring, np.maximum(linear.scale, abs(ring.y - start.y).max(axis=0))
+            return solution, np.maximum(linear.scale, abs(solution.y - start.y).max(axis=0))
         if rounds_left:
-            linear = linear.balance.linearised(ring)
+            linear = linear.balance.linearised(solution)
     return None
 
 
-def _newton(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
+def _newton(linear: Linearised, tol: float) -> tuple[Solution, Array] | None:
     """Steps are shortened until the residual falls, which carries them over the corners of a limiter."""
-    balance, ring = linear.balance, linear.ring
-    defect, stalls = linear.defect(ring), 0
+    balance, solution = linear.balance, linear.solution
+    defect, stalls = linear.defect(solution), 0
     for _ in range(NEWTON_STEPS):
         if not np.isfinite(defect).all():
             return None
@@ -69,9 +74,9 @@ def _newton(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
         size, (dy, rate) = max(np.sqrt(np.mean(step**2)), *abs(step[-2:])), linear.unpack(step)
         if abs(step).max() > 1:  # a variable that stood still has begun to move, and is sized by this step
             linear = replace(linear, scale=np.maximum(linear.scale, abs(dy).max(axis=0)))
-            defect = linear.defect(ring)
+            defect = linear.defect(solution)
         for length in 0.5 ** np.arange(7):
-            trial = Ring(ring.radius, ring.y + length * dy, ring.rate + length * rate)
+            trial = Solution(solution.radius, solution.y + length * dy, solution.rate + length * rate)
             following = linear.defect(trial)
             ratio = np.linalg.norm(following) / np.linalg.norm(defect)
             if ratio < 1 - length / 10 or size < tol:
@@ -79,10 +84,10 @@ def _newton(linear: Linearised, tol: float) -> tuple[Ring, Array] | None:
         else:  # at a corner, or with an old Jacobian: the shortest step is taken, and may free it
             if (stalls := stalls + 1) > STALLS:
                 return None
-        ring, defect = trial, following
+        solution, defect = trial, following
         if size < tol or (length == 1 and size * max(ratio, FORCING) < tol):
-            return ring, linear.scale
+            return solution, linear.scale
         if ratio > CHORD:
-            linear = replace(linear, ring=ring, jacobians=balance.jacobians(ring))
-            defect = linear.defect(ring)
+            linear = replace(linear, solution=solution, jacobians=balance.jacobians(solution))
+            defect = linear.defect(solution)
     return None

@@ -1,11 +1,11 @@
-"""Whether a ring with σ = 0 attracts. The same equations also find the unstable cycle inside a torus."""
+"""Whether a solution with σ = 0 attracts. The same equations also find the unstable cycle inside a torus."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from isostable.amplitude.balance.balance import Balance
-from isostable.amplitude.balance.ring import Ring
+from isostable.amplitude.balance.solution import Solution
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
@@ -14,10 +14,10 @@ from isostable.numerics.sparse import Factors
 # algebraic variables need.
 POLE = 2 + 1j * np.sqrt(2)
 RESIDUE = (3 + POLE) / (1j * np.sqrt(2))
-STEPS = (45, 243)  # in a turn: the least, and the most
+STEPS = (45, 243)  # in a period: the least, and the most
 WORK = 100_000  # steps × variables
 ALL_MODES = 300  # most states for which every multiplier is found; above it, only those that stand out
-KRYLOV, TURNS = 30, 40  # turns for Arnoldi's method, and for the power method if that finds nothing
+KRYLOV, PERIODS = 30, 40  # periods for Arnoldi's method, and for the power method if that finds nothing
 
 
 def _outstanding(turn: LinearOperator) -> Array:
@@ -29,20 +29,22 @@ def _outstanding(turn: LinearOperator) -> Array:
         if len(partial.eigenvalues):
             return partial.eigenvalues
     # No answer is no proof that none stands out, so watch a disturbance: its late growth is the largest.
-    for _ in range(TURNS):
+    for _ in range(PERIODS):
         start = turn @ (start / np.linalg.norm(start))
     return np.array([np.linalg.norm(start)], dtype=complex)
 
 
-def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, float]:
-    """The Floquet multipliers across the ring, largest first, and the size of their error.
+def multipliers(balance: Balance, solution: Solution, scale: Array) -> tuple[Array, float]:
+    """The Floquet multipliers across the solution, largest first, and the size of their error.
 
-    The error is read from the motion along the ring, which one turn should carry into itself.
+    The error is read from the motion along the solution, which one period should carry into itself.
     """
     mass = balance.system.mass
     steps, states = int(np.clip(WORK // len(mass), *STEPS)) | 1, np.flatnonzero(mass)
-    h, is_own = 2 * np.pi / ring.rate.imag / steps, steps == len(ring.y)
-    jacobians = balance.linearised(ring).jacobians if is_own else balance.jacobians(ring.resampled(steps))
+    h, is_own = 2 * np.pi / solution.rate.imag / steps, steps == len(solution.y)
+    jacobians = (
+        balance.linearised(solution).jacobians if is_own else balance.jacobians(solution.resampled(steps))
+    )
     shifted = sparse.diags_array(POLE * mass)
     # SuperLU solves faster with the adjoint of what it has factored.
     matrices = (h * jacobians.matrix(values) - shifted for values in jacobians.values)
@@ -55,7 +57,7 @@ def multipliers(balance: Balance, ring: Ring, scale: Array) -> tuple[Array, floa
             x = ((2 * RESIDUE * factor.solve(x.astype(complex), adjoint=True)).real.T * mass).T
         return (x[states].T / scale[states]).T
 
-    along = (fourier.evaluate(ring.harmonics, -np.pi / steps, 1) / scale)[states]  # each step is centred
+    along = (fourier.evaluate(solution.harmonics, -np.pi / steps, 1) / scale)[states]  # each step is centred
     along /= np.linalg.norm(along)
 
     def across(columns: Array) -> Array:

@@ -31,7 +31,7 @@ class Chart:
     d: Array  # shape (p,)
     offset: Array  # shape (RADII + 1, harmonics, n)
 
-    def _ring(self, table: Array, zeta: Traced) -> Traced:
+    def _isostable(self, table: Array, zeta: Traced) -> Traced:
         at = jnp.minimum(jnp.hypot(zeta[0] + TINY, zeta[1]) / self.edge, 1) * RADII
         i = jnp.minimum(at.astype(int), RADII - 1)
         return table[i] + (at - i) * (table[i + 1] - table[i])
@@ -39,11 +39,11 @@ class Chart:
     def read(self, table: Array, zeta: Traced) -> Traced:
         """A table's value at ζ, given as (Re ζ, Im ζ)."""
         angle = jnp.arctan2(zeta[1], zeta[0] + TINY)
-        return (jnp.exp(1j * angle * np.arange(table.shape[1])) @ self._ring(table, zeta)).real
+        return (jnp.exp(1j * angle * np.arange(table.shape[1])) @ self._isostable(table, zeta)).real
 
     def coast(self, zeta: Traced, time: float | Traced) -> Traced:
         """ζ a short time later, with no input."""
-        moved = (zeta[0] + 1j * zeta[1]) * jnp.exp(self._ring(self.h, zeta) * time)
+        moved = (zeta[0] + 1j * zeta[1]) * jnp.exp(self._isostable(self.h, zeta) * time)
         return jnp.stack([moved.real, moved.imag])
 
     def advance(self, zeta: Traced, u: Traced, time: float | Traced) -> Traced:

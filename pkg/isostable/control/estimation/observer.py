@@ -186,7 +186,7 @@ class Observer:
             A `ManifoldLaw`, `LinearLaw` or `LeastEffortLaw`.
         noise
             The standard deviation of each sample's Gaussian error, as a share of the signal's amplitude (half
-            of its peak-to-peak swing) on the model's cycle.
+            of its peak to peak) on the model's cycle.
         true_delay
             The sensor's delay, if it differs from the one that the observer compensates.
         seed
@@ -232,7 +232,7 @@ class Observer:
 
     @cached_property
     def _amplitude(self) -> float:
-        """Half of the signal's swing on the cycle."""
+        """The signal's amplitude on the cycle."""
         model, theta = self.model, fourier.phases(512)
         rate = model.cycle.omega * model.state(theta, 0.0, "theta")[:, self.state]
         return float(np.ptp(rate + model.state(theta, 0.0) @ self._added) / 2)

@@ -88,7 +88,7 @@ def _iterated(found: Locator, model: ReducedModel, etas: Array) -> Locator:
     for steps in FOLDED_STEPS:
         if (error := errors(steps).max()) < FOLDED_ERROR:
             return replace(found, steps=steps)
-    if model.method == "rings":  # approximate rings may cross, and then no exact inverse exists
+    if model.method == "rings":  # approximate isostables may cross, and then no exact inverse exists
         error, steps = min((errors(steps).mean(), steps) for steps in (0, 1, *FOLDED_STEPS))
         if error > model.report.error:
             warnings.warn(

@@ -21,7 +21,7 @@ from isostable.numerics.text import Text, printable
 HOLDS = ("cubic", "linear", "previous")
 ROOM = 2**16  # tables are padded to this length times a power of four, so that few lengths are compiled
 PLAN_TOL = 1e-9  # of a plan's integration: far below the error of any model
-DENSITIES = 128, 512, 2048  # samples of a plan in each turn, tried in this order
+DENSITIES = 128, 512, 2048  # samples of a plan in each period, tried in this order
 MISS = 2e-3  # the mean error allowed to a spline through every other sample; through all it is far smaller
 ENOUGH = 500_000  # a plan with this many samples is not made finer
 

@@ -42,7 +42,7 @@ class Run:
         The oscillation alone: the RMS of the modal coordinate q about its mean over the period round each
         time, as a share of the cycle's; shape (m,). Unlike d, it ignores the other modes and slow shifts of
         the mean. In the run of `quench` it ignores nothing: it is the largest share that any variable has
-        left, of its own swing or of its distance from the equilibrium.
+        left, of its own amplitude or of its distance from the equilibrium.
     cumulative_effort
         ``∫₀ᵗ |u|² dt``, shape (m,).
     peak_input

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isostable.amplitude.balanced import curve_of
 from isostable.amplitude.curve import Curve
 from isostable.amplitude.cutting import up_to
 from isostable.amplitude.leading import grows_beyond, led_to
-from isostable.amplitude.rings import curve_of
 from isostable.control import checks, sizing
 from isostable.design.swing import Swing
 from isostable.design.tune import checked_target
@@ -19,7 +19,9 @@ from isostable.manifold.reduce import reduce_quickly
 from isostable.orbit.modes import find_mode
 
 AMPLITUDES = np.append(1e-3, np.linspace(0, 1, 41)[1:])  # on a model's curve; the first is all but linear
-USUAL_SWING = 0.25  # of the whole curve, whose far end is no longer an oscillation that anyone would allow
+USUAL_AMPLITUDE = (
+    0.25  # of the whole curve, whose far end is no longer an oscillation that anyone would allow
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,4 +88,4 @@ def task_of(
     if cycles := [cycle.amplitude for cycle in whole.cycles if cycle.attracting]:
         return Task.of_curve(up_to(whole, cycles[-1]), aim)
     note = "No swing was given and no cycle sets one, so it is a quarter of the largest on the mode's curve."
-    return Task.of_curve(up_to(whole, USUAL_SWING * whole.amplitude.max()), aim, None, note)
+    return Task.of_curve(up_to(whole, USUAL_AMPLITUDE * whole.amplitude.max()), aim, None, note)

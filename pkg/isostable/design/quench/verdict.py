@@ -15,7 +15,7 @@ AGREE = 1.25  # two limits that differ by less than this factor need no comment
 
 
 def damping_shown(trials: Trials, run: Run) -> float:
-    """The greatest ratio that the mode keeps ahead of, down to 5%. A filter gets a turn to start."""
+    """The greatest ratio that the mode keeps ahead of, down to 5%. A filter gets a period to start."""
     period = trials.task.model.cycle.period
     late = (run.time > 1.5 * period) & (run.amplitude > THRESHOLD)
     rates = -np.log(run.amplitude[late]) / (2 * np.pi * (run.time[late] / period - 1))

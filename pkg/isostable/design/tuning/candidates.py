@@ -21,10 +21,10 @@ from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
 from isostable.orbit.equilibrium import listed
 
-# State feedback. The first decay rate saturates the input at all but the least swings, yet does not stick.
+# State feedback. The first decay rate saturates the input at all but the least amplitudes, and never sticks.
 DECAY_RATES = 0.3, 1.0, 0.1, 3.0  # γ/|λ|
 LEADS = np.radians(np.arange(-80, 81, 5))
-OTHER_LEADS = np.radians([0, 30, -30, 60, -60])  # for where an average over a turn misleads
+OTHER_LEADS = np.radians([0, 30, -30, 60, -60])  # for where an average over a period misleads
 LEAD_COST = 0.05  # per radian², so that a lead must earn its place
 
 # Stabilisers. Their gain is judged by its strength: the shift of the pair, over the growth to be taken away.
@@ -38,7 +38,7 @@ FAILED = 1e3  # times the cost of the start: that of a law which fails
 def modal_laws(
     curve: Curve, model: ReducedModel | Swing, columns: list[int], target: float
 ) -> Iterator[Design]:
-    """State feedback at each gain with the lead that suits all swings best, and then with other leads."""
+    """State feedback at each gain with the lead that suits all amplitudes best, and then with other leads."""
     pole, values = model.equilibrium.unstable_eigenvalue, model.equilibrium.eigenvalues
     others = np.delete(values, [abs(values - each).argmin() for each in (pole, pole.conjugate())])
     if weaker(others, 0.0):
@@ -152,7 +152,7 @@ def _rank(entry: tuple[_Search, float, _Rated]) -> tuple[float, float]:
 def stabilisers(curve: Curve, loop: OpenLoop) -> Iterator[Design]:
     """The stabilisers that need the least limit, best first. Those of a form that plants install come first.
 
-    With a curve of the smallest swings alone, this is tuning on the linearisation.
+    With a curve of the smallest amplitudes alone, this is tuning on the linearisation.
     """
     found, handicaps = False, {signal: SIGNAL_COST**k for k, signal in enumerate(loop.responses)}
     for tier in families(curve, loop.column, list(handicaps), loop.target):

@@ -45,7 +45,7 @@ class Design:
     law
         A `control.Stabiliser`. Its ``transfer_function`` is from the signal to the input.
     predicted_limit
-        The least limit with which the law wins at every amplitude, on average over a turn.
+        The least limit with which the law wins at every amplitude, on average over a period.
     modes, delay_margin
         The eigenvalues under the law, and the delay that it tolerates, both at small amplitude. From
         recordings they know of no mode but the curve's.
@@ -89,6 +89,8 @@ class Design:
     def __repr__(self) -> str:
         interval = " (90% interval {:.3g} to {:.3g})".format(*self.interval) if self.interval else ""
         rows = [("predicted limit", f"{self.predicted_limit:.3g}{interval}"), ("limit", f"{self.limit:.3g}")]
-        rows += [("delay margin", f"{self.delay_margin or 0:.3g}, at small swings")] * bool(self.delay_margin)
+        rows += [("delay margin", f"{self.delay_margin or 0:.3g}, at small amplitude")] * bool(
+            self.delay_margin
+        )
         rows += [("note", note) for note in self.notes]
         return "\n".join(["A design that has not been simulated", *aligned(rows), repr(self.law)])

@@ -47,7 +47,7 @@ class Problem:
     @property
     def label_tol(self) -> float:
         """Labels are far finer than the model, since the winding of the isochrons magnifies their errors."""
-        # A cycle that contracts by e³ in a turn needs many harmonics, which magnify noise a hundred times
+        # A cycle that contracts by e³ in a period needs many harmonics, which magnify noise a hundred times
         # more. Its trajectories are short, so they can afford it.
         contracting = self.cycle.kappa * self.cycle.period < -3
         return self.tol / 30 / (100 if contracting else 1)

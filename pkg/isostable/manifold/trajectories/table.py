@@ -29,7 +29,7 @@ from isostable.orbit.hessians import periodic_hessians
 AIM, LIMIT = 1e-4, 3e-3  # the error to aim at and the error to accept, unless a tolerance is given
 LOOSEST_AIM, LARGEST_SEED = 1e-2, 1e-3 / 3  # whatever the tolerance: coarser ones would save little
 MAX_STATES = 300  # the Hessians take memory as its square, and time as its cube
-MAX_TURNS = 3e5  # of one trajectory, at about ten e-foldings to leave the equilibrium and ten to settle
+MAX_PERIODS = 3e5  # of one trajectory, at about ten e-foldings to leave the equilibrium and ten to settle
 MAX_SAMPLES = 6e7  # numbers in one pass: half a gigabyte
 PASSES = 5  # at most, of sampling and fitting
 LEAST_ISOSTABLES = 16
@@ -129,10 +129,10 @@ def too_costly(equilibrium: Equilibrium, cycle: Cycle) -> str | None:
     """Why Algorithm 1 is not to be tried on this oscillation, if it is not."""
     n, alpha = len(equilibrium.state), equilibrium.unstable_eigenvalue.real
     turns = 10 * (1 / alpha - 1 / cycle.kappa) / cycle.period
-    if n <= MAX_STATES and turns <= MAX_TURNS:
+    if n <= MAX_STATES and turns <= MAX_PERIODS:
         return None
     return (
-        f"it is limited to {MAX_STATES} states and {MAX_TURNS:.0e} periods for each seed, and this system "
+        f"it is limited to {MAX_STATES} states and {MAX_PERIODS:.0e} periods for each seed, and this system "
         f"has {n} and needs {turns:.0e}"
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isostable.amplitude.rings import curve_of
+from isostable.amplitude.balanced import curve_of
 from isostable.design.tuning.forms import MOST_LIMIT, USUAL_LIMIT, WASHOUT
 from isostable.errors import AssumptionError, ConvergenceError
 from isostable.orbit.modes import find_mode

@@ -25,6 +25,6 @@ def warm(gain):
 
 def test_rings_against_one_simulation():
     for gain in 1.8, 1.6:
-        (seconds, ratio), _, peak = fresh("benchmarks.test_rings", "warm", gain)
+        (seconds, ratio), _, peak = fresh("benchmarks.test_balance", "warm", gain)
         print(f"\n39-bus grid, Kp = {gain}: {seconds:.2f} s, {ratio:.2f} of a 20 s simulation, {peak:.2f} GB")
         assert ratio < 1 and peak < 1

@@ -12,7 +12,7 @@ from exact import Exact
 from isostable.amplitude import oscillation
 from isostable.amplitude.balance import solving
 from isostable.amplitude.balance.balance import Balance
-from isostable.amplitude.balance.ring import Ring
+from isostable.amplitude.balance.solution import Solution
 from isostable.control.sizing import eta_at
 from isostable.orbit.equilibrium import find_equilibrium
 
@@ -75,7 +75,7 @@ def test_both_solvers_find_the_same_ring(monkeypatch):
     system = reach.system(reach.saturated_loop)
     balance = Balance(system, find_equilibrium(system))
     radius = abs(balance.equilibrium.modal(reduced(reach.saturated_loop).cycle.states)).mean()
-    guess, rings = Ring.linear(balance.equilibrium, 0.6 * radius).resampled(27), []
+    guess, rings = Solution.linear(balance.equilibrium, 0.6 * radius).resampled(27), []
     for left_out in "_newton", "_accelerated":
         with monkeypatch.context() as patch:
             patch.setattr(solving, left_out, lambda *_: None)

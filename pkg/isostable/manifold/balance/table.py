@@ -1,4 +1,4 @@
-"""From rings in (φ, x) to the model's table in (θ, η)."""
+"""From solutions in (φ, x) to the model's table in (θ, η)."""
 
 from dataclasses import replace
 
@@ -8,48 +8,51 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 from scipy.special import expit, logit
 
 from isostable.amplitude.balance.family import CYCLE_TAIL, close
-from isostable.amplitude.balance.ring import POINTS, Ring
+from isostable.amplitude.balance.solution import POINTS, Solution
 from isostable.amplitude.oscillation import Oscillation
 from isostable.amplitude.placing import DIP, NEAR, filled, inside
 from isostable.dynamics.system import LARGE
 from isostable.errors import ConvergenceError
 from isostable.manifold.assemble import Built, Table, assemble
-from isostable.manifold.rings.motion import Motion, between, motion
+from isostable.manifold.balance.motion import Motion, between, motion
 from isostable.manifold.surface import layout
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import frame_of
 
-DEEPEST = 1e-4  # about the amplitude of the table's last ring, inside which the motion is taken to be linear
+DEEPEST = (
+    1e-4  # about the amplitude of the table's last solution, inside which the motion is taken to be linear
+)
 SPACING = 1.0  # the largest step in log x between the table's levels
-# Levels to a gap between rings. With fewer, the splines ripple beside a response that leaps; but a large
+# Levels to a gap between solutions. With fewer, the splines ripple beside a response that leaps; but a large
 # system's table would take too much memory.
 PARTS, LARGE_PARTS = 4, 2
 GRADING = 0.25  # the most by which one gap between levels exceeds the one before
 DEPTHS = np.linspace(-14, 20, 20_001)  # of t = log(1/x² − 1), for the quadratures: from x = 1 − 4e-7 to 5e-5
 
 
-def _all_rings(oscillation: Oscillation) -> tuple[list[Ring], int, float]:
-    """The rings from the equilibrium to the cycle; how many solve their equations; and the widest gap."""
+def _all_solutions(oscillation: Oscillation) -> tuple[list[Solution], int, float]:
+    """The solutions from the equilibrium to the cycle; how many solve their equations; and the widest gap."""
     cycle, equilibrium, known = oscillation.cycle, oscillation.equilibrium, oscillation.outermost
     balance = oscillation.balance
     enough = 2 * fourier.orders_above(fourier.harmonics(cycle.states / cycle.scale)[1:], CYCLE_TAIL)
     points = next((count for count in POINTS if count > enough), POINTS[-1])
-    outermost = known or Ring.through(equilibrium, cycle.states, 1j * cycle.omega, points)
-    is_ring = bool(known or close(balance, oscillation.rings[-1], outermost))
-    rings, gap = filled(balance, [*oscillation.rings, outermost], weighted=True)
+    outermost = known or Solution.through(equilibrium, cycle.states, 1j * cycle.omega, points)
+    is_solution = bool(known or close(balance, oscillation.solutions[-1], outermost))
+    solutions, gap = filled(balance, [*oscillation.solutions, outermost], weighted=True)
     least = min(
-        (ring for ring in rings if ring.radius < NEAR * outermost.radius), key=lambda ring: ring.growth
+        (solution for solution in solutions if solution.radius < NEAR * outermost.radius),
+        key=lambda solution: solution.growth,
     )
-    if least.growth < -DIP * max(ring.growth for ring in rings):
+    if least.growth < -DIP * max(solution.growth for solution in solutions):
         raise ConvergenceError(
             f"the oscillation stops growing at {least.radius / outermost.radius:.2g} of the cycle's "
             "amplitude, so there may be another cycle inside it"
         )
-    rings = [*inside(rings[:-1], outermost), outermost]
-    if not is_ring:
-        gap = max(gap, 1 - rings[-2].radius / outermost.radius)
-    return rings, len(rings) - (not is_ring), gap
+    solutions = [*inside(solutions[:-1], outermost), outermost]
+    if not is_solution:
+        gap = max(gap, 1 - solutions[-2].radius / outermost.radius)
+    return solutions, len(solutions) - (not is_solution), gap
 
 
 def _quotients(found: Motion, v: Array) -> tuple[Array, Array]:
@@ -68,12 +71,12 @@ def _area_lost(found: Motion, left: Array) -> float:
     return float(np.clip((1 - inner / outer) / (1 - found.x[-2] ** 2), 0.1, 10))
 
 
-def _levels(rings: Array, last: float, nu: float, parts: int) -> Array:
-    """The table's η, from the cycle almost to `last`: `parts` to each gap between the `rings`.
+def _levels(solutions: Array, last: float, nu: float, parts: int) -> Array:
+    """The table's η, from the cycle almost to `last`: `parts` to each gap between the `solutions`.
 
-    `rings` holds their η. The spacing changes only gradually, or the splines would ripple beside a corner.
+    `solutions` holds their η. The spacing changes only gradually, or the splines would ripple at a corner.
     """
-    middles, widths, levels = (rings[1:] + rings[:-1]) / 2, np.diff(rings) / parts, [0.0]
+    middles, widths, levels = (solutions[1:] + solutions[:-1]) / 2, np.diff(solutions) / parts, [0.0]
     if not (widths > 0).all():
         raise ConvergenceError("the depth does not increase from each amplitude to the next")
     while levels[-1] < last:
@@ -95,11 +98,11 @@ def _accuracy(error: float, gap: float) -> str:
 
 
 def construct(oscillation: Oscillation, tol: float | None) -> Built:
-    """Solve the rings and their gradients, and change to the paper's coordinates by quadrature."""
+    """Solve the solutions and their gradients, and change to the paper's coordinates by quadrature."""
     system, equilibrium, cycle = oscillation.system, oscillation.equilibrium, oscillation.cycle
     balance = oscillation.balance
-    rings, solved, gap = _all_rings(oscillation)
-    found = motion(balance, rings, solved)
+    solutions, solved, gap = _all_solutions(oscillation)
+    found = motion(balance, solutions, solved)
 
     # With t = log(1/x² − 1): d log ψ/dt = growth(cycle)/growth, and ds/dt = −(1 − x²)·detuning/(2·growth).
     growth, detuning = _quotients(found, expit(-DEPTHS))
@@ -139,5 +142,5 @@ def construct(oscillation: Oscillation, tol: float | None) -> Built:
     report = replace(built.report, error=error, accuracy=_accuracy(error, gap))
     radial_mode = built.surface.part("W")(fourier.phases(len(cycle.states)), 0.0, 0, 1)
     return Built(
-        built.surface, report, replace(cycle, radial_mode=radial_mode), {"solved_rings": len(rings) - 1}
+        built.surface, report, replace(cycle, radial_mode=radial_mode), {"solved_rings": len(solutions) - 1}
     )

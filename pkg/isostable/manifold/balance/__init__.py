@@ -1,0 +1,1 @@
+"""The solution construction: a model for slow modes, limiters and algebraic variables."""

@@ -1,1 +1,0 @@
-"""The ring construction: a model for slow modes, limiters and algebraic variables."""
