@@ -1,6 +1,6 @@
-"""Integration in pieces of one size, so that a new horizon compiles nothing."""
+"""The steps of a run under any controller, which may tick."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Protocol
 
 import jax
@@ -8,14 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from isostable.control.controller import Memory
+from isostable.dynamics.flow import SAMPLES, Rhs, pieces
 from isostable.errors import ConvergenceError
 from isostable.numerics.compiling import Array, Traced, compiled
 from isostable.numerics.integrate import finished, solve
 
-PIECE = 512  # samples for each call of compiled code
-PIECE_STEPS, SAMPLE_STEPS = 50_000, 5_000  # the most steps in a piece, and between two samples
-
-Rhs = Callable[[Traced, Traced], Traced]
+SAMPLE_STEPS = 5_000  # the most steps between two samples
 
 
 class Hybrid(Protocol):
@@ -39,42 +37,19 @@ def _failure(times: Array, ys: Array) -> ConvergenceError:
     )
 
 
-@compiled(static_argnames="stiff")
-def _flow(
-    rhs: Rhs, y0: Traced, t0: Traced, times: Traced, tol: float, step: float, mass: Array | None, stiff: bool
-) -> tuple[Traced, Traced]:
-    solution = solve(
-        lambda t, y: rhs(t0 + t, y),
-        y0,
-        times[-1] - t0,
-        rtol=tol,
-        atol=tol,
-        first_step=step,
-        stiff=stiff,
-        max_steps=PIECE_STEPS,
-        times=times - t0,
-        mass=mass,
-    )
-    return solution.ys, finished(solution)
-
-
 def flow_pieces(
     rhs: Rhs, y: Array, times: Array, tol: float, stiff: bool = False, mass: Array | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """Times and states of ``mass·y' = rhs(t, y)``, in pieces that share their ends. It picks its steps."""
-    for start in range(0, len(times) - 1, PIECE):
-        piece = times[start : start + PIECE + 1]
-        padded = np.pad(piece, (0, PIECE + 1 - len(piece)), mode="edge")
-        ys, ok = _flow(rhs, y, piece[0], padded[1:], tol, times[1] - times[0], mass, stiff)
-        if not ok:
-            raise _failure(padded[1:], ys)
-        yield piece, np.vstack([y, ys])[: len(piece)]
-        y = ys[-1]
+    for piece, ys in pieces(rhs, y, times, (tol, tol), times[1] - times[0], mass, stiff):
+        if not np.isfinite(ys).all():
+            raise _failure(piece, ys)
+        yield piece, ys
 
 
-def joined(pieces: list[Array]) -> Array:
+def joined(parts: list[Array]) -> Array:
     """Pieces that share their ends, as one array."""
-    return np.concatenate([*(piece[:-1] for piece in pieces), pieces[-1][-1:]])
+    return np.concatenate([*(piece[:-1] for piece in parts), parts[-1][-1:]])
 
 
 def flow(rhs: Rhs, y0: Array, times: Array, tol: float) -> Array:
@@ -106,7 +81,7 @@ def _ticked(
         us = us.at[i].set(loop.input(t0, y, memory)).at[i + 1].set(loop.input(t0 + length, end, memory))
         return i + 1, finished(solution), end, memory, ys, us
 
-    ys, us = (jnp.full((PIECE + 1, len(row)), jnp.nan) for row in (y0, loop.input(edges[0], y0, memory)))
+    ys, us = (jnp.full((SAMPLES + 1, len(row)), jnp.nan) for row in (y0, loop.input(edges[0], y0, memory)))
     return jax.lax.while_loop(lambda c: (c[0] < count) & c[1], step, (0, True, y0, memory, ys, us))[1:]
 
 
@@ -114,8 +89,8 @@ def ticked_pieces(
     loop: Hybrid, y: Array, memory: Memory, edges: Array, due: Array, tol: float, stiff: bool
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Stop at each of `edges`, and tick where `due` says so. Yields edges, y and u, after any tick there."""
-    for start in range(0, len(edges) - 1, PIECE):
-        index, count = start + np.arange(PIECE + 1), min(PIECE, len(edges) - 1 - start)
+    for start in range(0, len(edges) - 1, SAMPLES):
+        index, count = start + np.arange(SAMPLES + 1), min(SAMPLES, len(edges) - 1 - start)
         piece, flags = edges.take(index, mode="clip"), due.take(index, mode="clip")
         ok, y, memory, ys, us = _ticked(loop, y, memory, piece, flags, count, tol, stiff)
         if not ok:

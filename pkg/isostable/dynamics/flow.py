@@ -1,6 +1,6 @@
-"""The motion with no input, in deviations that are scaled by the size of each variable."""
+"""Integration in pieces of one size, so that a new horizon compiles nothing; and the motion with no input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,32 +8,53 @@ from jax.tree_util import Partial
 
 from isostable.dynamics.field import VectorField
 from isostable.numerics.compiling import Array, Traced, compiled
-from isostable.numerics.integrate import finished, solve
+from isostable.numerics.integrate import solve
 
 SAMPLES = 512  # times saved by one call of the compiled flow, so that it compiles once
+
+Rhs = Callable[[Traced, Traced], Traced]
 
 
 def _scaled(f: VectorField, origin: Traced, scale: Traced, u: Traced, y: Traced) -> Traced:
     return f(origin + scale * y, u) / scale
 
 
+def _timeless(rhs: Partial, t: Traced, y: Traced) -> Traced:
+    return rhs(y)
+
+
 @compiled(static_argnames="stiff")
 def _flow(
-    rhs: Partial, y0: Traced, times: Traced, tol: float, noise: float, step: float, mass: Array, stiff: bool
-) -> tuple[Traced, Traced]:
-    solution = solve(
-        lambda _, y: rhs(y),
+    rhs: Rhs, y0: Traced, t0: float, times: Traced, tols: tuple, step: float, mass: Array | None, stiff: bool
+) -> Traced:
+    return solve(
+        lambda t, y: rhs(t0 + t, y),
         y0,
-        times[-1],
-        rtol=tol,
-        atol=tol + noise,
+        times[-1] - t0,
+        rtol=tols[0],
+        atol=tols[1],
         first_step=step,
         stiff=stiff,
         max_steps=20_000 if stiff else 100_000,
-        times=times,
+        times=times - t0,
         mass=mass,
-    )
-    return solution.ys, finished(solution)
+    ).ys
+
+
+def pieces(
+    rhs: Rhs, y: Array, times: Array, tols: tuple[float, float], step: float, mass: Array | None, stiff: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Times and states of ``mass·y' = rhs(t, y)`` from `y` at the first, in pieces that share their ends.
+
+    `tols` are relative and absolute, and `step` is the first. After a failure the states are not finite.
+    """
+    for start in range(0, len(times) - 1, SAMPLES):
+        piece = times[start : start + SAMPLES + 1]
+        padded = np.pad(piece, (0, SAMPLES + 1 - len(piece)), mode="edge")
+        ys = np.vstack([y, _flow(rhs, y, piece[0], padded[1:], tols, step, mass, stiff)])[: len(piece)]
+        yield piece, ys
+        if not np.isfinite(y := ys[-1]).all():
+            return
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +81,13 @@ class Flow:
 
     def __call__(self, y0: Array, times: Array, tol: float) -> Array:
         """The states at ascending `times`, from `y0` at time zero. They are not finite after a failure."""
-        out, now = np.full((len(times), len(y0)), np.nan), 0.0
-        rhs, noise, mass = self.rhs, self.noise, None if self.mass.all() else self.mass
-        for start in range(0, len(times), SAMPLES):
-            piece = times[np.minimum(np.arange(start, start + SAMPLES), len(times) - 1)]
-            y, ok = _flow(rhs, y0, piece - now, tol, noise, 0.01 / self.rate, mass, self.stiff)
-            out[start : start + SAMPLES] = y[: len(times) - start]
-            if not ok:
-                break
-            y0, now = y[-1], piece[-1]
+        out, rhs = np.full((len(times), len(y0)), np.nan), Partial(_timeless, self.rhs)
+        settings = (
+            (tol, tol + self.noise),
+            0.01 / self.rate,
+            None if self.mass.all() else self.mass,
+            self.stiff,
+        )
+        for k, (_, y) in enumerate(pieces(rhs, y0, np.append(0.0, times), *settings)):
+            out[k * SAMPLES : (k + 1) * SAMPLES] = y[1:]
         return out
