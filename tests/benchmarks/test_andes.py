@@ -10,7 +10,6 @@ import isostable as iso
 from benchmarks.measure import fresh
 from design.outside import confirm, shares
 from isostable.amplitude.balance import family
-from isostable.design.swing import as_model
 from isostable.power.loading import RECIPES
 from power.andes import oracle
 from power.andes.tied import tied_copies
@@ -52,8 +51,8 @@ def test_a_recipe_agrees_with_andes_and_is_quenched_there(name):
 
 def by_collocation(system, result, limit, horizon, phase=1.0, start=None):
     """As `outside.left_over`, by Radau steps on the equations of the analysis, with the law's own filter."""
-    model, rest = as_model(result.model), result.model.equilibrium.state
-    law = replace(result.law, model=model, limit=limit * (result.law.limit > 0))
+    model, rest = result.model, result.model.equilibrium.state
+    law = replace(result.law, limit=limit * (result.law.limit > 0))
     try:
         run = iso.control.simulate(
             system, law, horizon, start=model.cycle.state(phase) if start is None else start, tol=1e-6

@@ -136,7 +136,7 @@ def test_a_stabiliser_tuned_on_the_linearisation_of_the_179_bus_grid():
         system, model, control.sizing.eta_at(model, shares[0] * np.array([1, 1.01])), signal
     )
     best = -curve.response[1, :, 0] / curve.harmonics[1, :, system.index(signal)]
-    loop, true = OpenLoop.of(curve, model, 0, [signal]), {}
+    loop, true = OpenLoop.of(curve, 0, [signal]), {}
     figures = {
         "amplitude": shares[::3].tolist(),
         "best": np.degrees(np.unwrap(np.angle(best)))[::3].tolist(),

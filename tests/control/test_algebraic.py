@@ -73,6 +73,21 @@ def test_feedback_from_a_variable_that_the_input_moves_at_once():
     assert run.final_rms == pytest.approx(run.rms(run.rate[:, 1]) / (1 + GAIN), rel=0.02)
 
 
+def test_a_large_system_takes_trapezoidal_steps_under_a_linear_law(monkeypatch):
+    plant, model = reduced()
+    monkeypatch.setattr("isostable.control.simulation.simulate.LARGE", 2)
+    law = control.LinearLaw(model, LIMIT, gamma=0.3)
+
+    def input_at(t, x, _):
+        return law.feedback([*x, 0])[0]
+
+    run = control.simulate(plant, law, 30, samples=512, until=lambda t, x, u: t[-1] > 10)
+    assert 10 < run.time[-1] < 20
+    compare(run, input_at, [0, run.time[-1]], atol=1e-3)
+    with pytest.raises(AssertionError):  # Radau's steps would pass this too
+        compare(run, input_at, [0, run.time[-1]])
+
+
 def test_the_algebraic_variables_jump_with_a_waveform():
     plant, model = reduced()
     waveform = control.Waveform(model, [0, 1, 1.001, 2.5], [0.5, -2, 1, 1], hold="previous")
@@ -96,7 +111,7 @@ def test_a_sampled_controller_sees_the_rate_of_an_algebraic_variable():
     compare(run, input_at, np.arange(21) * 0.25)
 
 
-def test_a_plan_warns_on_a_ring_model_and_may_end_before_the_run():
+def test_a_plan_warns_on_a_balanced_model_and_may_end_before_the_run():
     plant, model = reduced()
     with pytest.warns(UserWarning, match="needs an exact model"):
         plan = control.LinearLaw(model, LIMIT, gamma=0.3).plan(3)
@@ -105,7 +120,7 @@ def test_a_plan_warns_on_a_ring_model_and_may_end_before_the_run():
     compare(run, lambda t, *_: plan(t + 1e-13)[0], [0, 3, 5.05])
 
 
-def test_every_law_works_on_a_ring_model(tmp_path):
+def test_every_law_works_on_a_balanced_model(tmp_path):
     plant, model = reduced()
     law, at = control.ManifoldLaw(model, LIMIT), (np.array([0.5, 2, 4]), np.array([0.1, 1, 6]))
     np.testing.assert_allclose(model.coordinates(model.state(*at)), at, atol=1e-6)

@@ -13,6 +13,10 @@ import isostable as iso
 from control import hopf
 from design.outside import confirm, shares
 from isostable.control import Stabiliser
+from isostable.design.quench.task import Task
+from isostable.design.tuning.candidates import worth_running
+from isostable.design.tuning.design import needs
+from isostable.design.tuning.loop import OpenLoop
 
 LEAK = 0.05  # of the input, straight into the meter
 
@@ -146,3 +150,15 @@ def test_tuning_over_all_amplitudes_beats_the_linearisation_where_the_best_phase
     laws = [replace(each.at(1.08 * tuned.predicted_limit), model=tuned.law.model) for each in (tuned, linear)]
     runs = [iso.control.simulate(system, law, 2000, tol=1e-6) for law in laws]
     assert runs[0].final_amplitude < 0.01 and runs[1].final_amplitude > 0.5
+
+
+def test_one_point_that_no_law_wins_does_not_blind_the_choice():
+    """Near its cycle a large grid's curve can have such a point, which a run crosses."""
+    system = iso.System(lambda x, u: [x[1], 0.06 * (1 - x[0] ** 2) * x[1] - x[0] + u[0]], [0, 0])
+    sound = Task.of_model(system, iso.reduce(system), "x0").curve
+    response = sound.response.copy()
+    response[:, -2] *= -1
+    flawed = replace(sound, response=response)
+    law = next(worth_running(flawed, OpenLoop.of(flawed, 0, ["x0"]))).law
+    by_averaging = np.pi / 4 * 0.06 * 4 / (3 * np.sqrt(3))  # the peak of (π/4)·μ·a·(1 − a²/4)
+    assert needs(sound, law).max() == pytest.approx(by_averaging, rel=0.05)

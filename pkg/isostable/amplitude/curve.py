@@ -13,6 +13,7 @@ from isostable.numerics.text import WIDTH, aligned, printable
 
 if TYPE_CHECKING:
     from isostable.dynamics.system import System
+    from isostable.orbit.ends import Ends
     from isostable.orbit.equilibrium import Equilibrium
     from isostable.orbit.modes import Growing
 
@@ -126,6 +127,7 @@ class Curve:
     blame: tuple[str, ...] = ()
     system: "System | None" = None
     mode: "Equilibrium | None" = None
+    ends: "Ends | None" = None  # those of the reduced model that the curve was read from
     unstable: "tuple[Growing, ...]" = ()
     instability: str = ""
     by_runs: int = 0
@@ -202,6 +204,11 @@ class Curve:
             raise ValueError(f"The amplitude must be a positive number, not {amplitude!r}.")
         return self.origin + self.harmonics_at(amplitude).real.sum(axis=0)
 
+    def sized(self, amplitude: float, digits: int = 4) -> str:
+        """An amplitude as text, with the signal's unit if that is known."""
+        unit = self.system.state_units[self.variables.index(self.signal)] if self.system else ""
+        return f"{amplitude:.{digits}g} {unit}".rstrip()
+
     def first_corners(self) -> list[Corner]:
         """The first of the `corners` in each part of the system."""
         firsts: dict[str, Corner] = {}
@@ -217,7 +224,9 @@ class Curve:
         if limit == 0:
             found.append(f"The oscillation grows from every amplitude that was run, however small{how}.")
         elif limit is not None:
-            found.append(f"There is no return from an amplitude of {limit:.4g}{how}.")
+            found.append(
+                f"There is no return from an amplitude of {self.sized(limit)}{how}".rstrip(".") + "."
+            )
         if not (self.unstable or limit == 0 or self.runs[:1] and self.runs[0] in self._disputes):
             least = self.ratio[self.amplitude < (limit or np.inf)].min()
             dip = f", and larger ones as little as {least:.2%}" * bool(least < 0.8 * self.ratio[0])
@@ -225,7 +234,9 @@ class Curve:
             found.append(f"Small oscillations have {self.ratio[0]:.2%} damping{dip}.")
         found += [f"Runs contradict the curve: {_dispute(run)}." for run in self._disputes[:1]]
         if basin and limit is None:
-            found.append(f"Runs return from amplitudes up to {basin.returns_from:.4g}, the largest tried.")
+            found.append(
+                f"Runs return from amplitudes up to {self.sized(basin.returns_from)}, the largest tried."
+            )
         return " ".join(filter(None, [*found, self.fault.against(limit) if self.fault else ""]))
 
     @property
@@ -239,25 +250,27 @@ class Curve:
         least, most = int(self.ratio.argmin()), self.amplitude.max()
         rows = [("small amplitude", self._point(0))]
         if round(self.ratio[least], 4) < round(self.ratio[0], 4):
-            rows.append(("least damping", f"{self._point(least)}, at {self.amplitude[least]:.3g}"))
+            rows.append(("least damping", f"{self._point(least)}, at {self.sized(self.amplitude[least], 3)}"))
         for ratio in WELL_DAMPED, 0.0:
             if (size := self.falls_below(ratio)) is None:
-                text = f"at no amplitude up to {most:.3g}, where the curve ends"
+                text = f"at no amplitude up to {self.sized(most, 3)}, where the curve ends"
             else:
                 blame = self.blame[np.argmax(self.ratio < ratio)] if self.blame and size else ""
-                text = f"from an amplitude of {size:.4g}" if size else "from the start"
+                text = f"from an amplitude of {self.sized(size)}" if size else "from the start"
                 text += f", because of {blame}" * bool(blame)
             rows.append((f"under {ratio:.0%}" if ratio else "negative", text))
         for cycle in self.cycles:
             kind = "stable" if cycle.attracting else "unstable"
             period = f"{cycle.period:.5g} {self.time_unit}".strip()
-            rows.append(("limit cycle", f"{kind}, with amplitude {cycle.amplitude:.4g} and period {period}"))
+            size_and_period = f"amplitude {self.sized(cycle.amplitude)} and period {period}"
+            rows.append(("limit cycle", f"{kind}, with {size_and_period}"))
         firsts = self.first_corners()
         for k, corner in enumerate(firsts[:SHOWN]):
-            rows.append(("limiters" * (not k), f"from {corner.amplitude:.3g}, {corner.limiter}"))
+            rows.append(("limiters" * (not k), f"from {self.sized(corner.amplitude, 3)}, {corner.limiter}"))
         rows += [("", f"and in {len(firsts) - SHOWN} more places")] * (len(firsts) > SHOWN)
         onward = f" Runs carry it on to {most:.4g}." * bool(self.by_runs)
-        rows.append(("curve ends", f"at {self.amplitude[: self.balanced].max():.4g}. {self.end}{onward}"))
+        last = self.sized(self.amplitude[: self.balanced].max()).removesuffix(".")
+        rows.append(("curve ends", f"at {last}. {self.end}{onward}"))
         if agreeing := [f"{run.start:.3g}" for run in self.runs if run.agrees]:
             rows.append(("runs agree", f"from the amplitudes {', '.join(agreeing)}"))
         rows += [("runs DISAGREE", _dispute(run)) for run in self._disputes]
@@ -265,7 +278,7 @@ class Curve:
             how = (
                 "the unstable limit cycle, which runs confirm" if self.basin.is_cycle else "bisected by runs"
             )
-            rows.append(("threshold", f"{self.basin.threshold:.4g}, {how}"))
+            rows.append(("threshold", f"{self.sized(self.basin.threshold)}, {how}"))
         rows += [("fault", self.fault.event)] if self.fault else []
         return rows + [("note", note) for note in self.notes]
 

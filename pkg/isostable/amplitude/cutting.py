@@ -48,6 +48,7 @@ def up_to(curve: Curve, swing: float) -> Curve:
         by_runs=max(0, k + 1 - curve.balanced),
         runs=(),
         basin=None,
+        ends=None,
     )
 
 

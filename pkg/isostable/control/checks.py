@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from isostable.errors import AssumptionError
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
+from isostable.orbit.ends import Ends
 
 MAX_PERIODS = 20_000  # of one run or plan, so that a horizon in the wrong unit is refused at once
 LEAST_AUTHORITY = 1e-6  # of the rate at which the oscillation regrows
@@ -51,7 +52,7 @@ def limits(model: ReducedModel, limit: ArrayLike) -> Array:
     return np.broadcast_to(given.astype(float), (p,))
 
 
-def duration(model: ReducedModel, horizon: object) -> float:
+def duration(model: Ends, horizon: object) -> float:
     horizon = number("horizon", horizon)
     if horizon > MAX_PERIODS * model.cycle.period:
         raise ValueError(

@@ -11,9 +11,9 @@ import numpy as np
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
-from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.pytrees import mapped
+from isostable.orbit.ends import Ends
 
 Memory = Any  # arrays, or tuples or dicts of them, whose shapes do not change
 
@@ -68,7 +68,7 @@ class Timing:
 class Controller:
     """A law, a waveform or a sampled controller. A subclass gives `model`, `limit`, `label` and `drive`."""
 
-    model: ReducedModel  # what it was designed on
+    model: Ends  # what it was designed on
     limit: Array  # the largest size of each input, shape (p,)
 
     @property
@@ -103,7 +103,7 @@ class Law(Controller):
         return mapped(Partial(Drive.at, self.drive()), offset.shape[:-1], offset)
 
 
-def offsets(model: ReducedModel, x: ArrayLike) -> Array:
+def offsets(model: Ends, x: ArrayLike) -> Array:
     """``x − x_e`` of states (..., n)."""
     x = np.asarray(x, dtype=float)
     if x.shape[-1:] != (model.n_states,) or not np.isfinite(x).all():

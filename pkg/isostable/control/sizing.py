@@ -65,7 +65,7 @@ def no_authority(names: Sequence[str]) -> AssumptionError:
 
 
 def attraction(cycle: Cycle) -> float:
-    """|κ|/ω, or NaN for a loop that is no orbit. An estimate of κ counts only up to the fastest exponent."""
+    """|κ|/ω. An estimate of κ counts only up to the fastest exponent."""
     fastest = -cycle.exponents.real.min() if len(cycle.exponents) else np.inf
     return float(np.minimum(-cycle.kappa, fastest) / cycle.omega)
 

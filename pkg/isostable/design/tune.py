@@ -9,7 +9,6 @@ import numpy as np
 from isostable.amplitude.curve import Curve
 from isostable.amplitude.cutting import up_to
 from isostable.control import averages, checks, sizing
-from isostable.design.swing import Swing
 from isostable.design.tuning.candidates import stabilisers
 from isostable.design.tuning.design import MARGIN, Design, needs
 from isostable.design.tuning.loop import OpenLoop
@@ -115,7 +114,7 @@ def tune(
         curve = up_to(curve, curve.amplitude[: curve.balanced].max())
     signals = signal_names(curve.variables, curve.signal if signal is None else signal)
     column = next(iter(ranked(curve, sizing.input_columns(curve.inputs, input), aim)))
-    best = next(stabilisers(curve, OpenLoop.of(curve, Swing.of(curve), column, signals, aim)))
+    best = next(stabilisers(curve, OpenLoop.of(curve, column, signals, aim)))
     if best.predicted_limit == np.inf:
         raise AssumptionError(
             f"No stabiliser on {curve.inputs[column]} wins at every amplitude up to "

@@ -64,4 +64,5 @@ def model_curve(system: System, model: ReducedModel, eta: Array, signal: int | s
         origin=model.equilibrium.state,
         system=system,
         mode=model.equilibrium,
+        ends=model,
     )

@@ -16,13 +16,13 @@ from isostable.manifold.surface import Surface
 from isostable.numerics.compiling import Array
 from isostable.numerics.text import printable
 from isostable.orbit.cycle import Cycle
-from isostable.orbit.equilibrium import Equilibrium
+from isostable.orbit.ends import Ends
 
 _DERIVATIVES = {None: (0, 0), "theta": (1, 0), "eta": (0, 1)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReducedModel:
+class ReducedModel(Ends):
     """``θ' = ω + zᵀu``, ``η' = a(η) + gᵀu``, ``x = W(θ, η)``. Made by `reduce` or `load_model`.
 
     η is zero on the cycle and grows without bound towards the equilibrium. The model holds for all
@@ -41,30 +41,13 @@ class ReducedModel:
         The arguments of `reduce` and the resolution reached; the versions and the time of the reduction.
     """
 
-    method: str
-    equilibrium: Equilibrium
     cycle: Cycle
     report: Report
-    name: str
-    state_names: tuple[str, ...]
     state_units: tuple[str, ...]
-    input_names: tuple[str, ...]
     input_units: tuple[str, ...]
-    time_unit: str
     settings: Mapping[str, Any]
-    origin: Mapping[str, Any]
     # The one interface for the package's control laws: the model's tables, which compiled code can take.
     surface: Surface
-
-    @property
-    def n_states(self) -> int:
-        """The number of physical states, n."""
-        return len(self.state_names)
-
-    @property
-    def n_inputs(self) -> int:
-        """The number of inputs, p."""
-        return len(self.input_names)
 
     @property
     def eta_min(self) -> float:

@@ -13,7 +13,26 @@ from isostable.orbit.equilibrium import Equilibrium
 
 
 @dataclass(frozen=True, eq=False)
-class Cycle:
+class Periodic:
+    """A periodic motion, which need not be an orbit. See `Cycle` for the fields."""
+
+    period: float
+    states: Array = field(repr=False)
+    scale: Array = field(repr=False)
+    stiff: bool = field(repr=False)
+
+    @property
+    def omega(self) -> float:
+        """The angular frequency ω = 2π / T_Γ."""
+        return 2 * np.pi / self.period
+
+    def state(self, theta: ArrayLike) -> Array:
+        """x_Γ(θ), shape (..., n)."""
+        return self.states[0] + fourier.evaluate(fourier.harmonics(self.states - self.states[0]), theta)
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle(Periodic):
     """An attracting periodic orbit Γ.
 
     Attributes
@@ -40,25 +59,12 @@ class Cycle:
         rough, partial or empty.
     """
 
-    period: float
     kappa: float
     residual: float
     exponents: Array = field(repr=False)
-    states: Array = field(repr=False)
     radial_mode: Array = field(repr=False)
     monodromy: Array = field(repr=False)
-    scale: Array = field(repr=False)
-    stiff: bool = field(repr=False)
     obstacle: str = field(default="", repr=False)
-
-    @property
-    def omega(self) -> float:
-        """The angular frequency ω = 2π / T_Γ."""
-        return 2 * np.pi / self.period
-
-    def state(self, theta: ArrayLike) -> Array:
-        """x_Γ(θ), shape (..., n)."""
-        return self.states[0] + fourier.evaluate(fourier.harmonics(self.states - self.states[0]), theta)
 
 
 def frame_of(system: System, equilibrium: Equilibrium, cycle: Cycle) -> Frame:

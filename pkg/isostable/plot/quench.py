@@ -7,7 +7,6 @@ from isostable.control import averages
 from isostable.control.laws.stabiliser import Stabiliser
 from isostable.control.simulation.metrics import THRESHOLD
 from isostable.design.quench import Quench
-from isostable.design.swing import Swing
 from isostable.design.tuning.design import demand
 from isostable.numerics.names import placed
 from isostable.plot.style import CYCLE, LINEAR, UNCONTROLLED
@@ -16,7 +15,7 @@ from isostable.plot.style import CYCLE, LINEAR, UNCONTROLLED
 def traced(result: Quench) -> str:
     """The variable to show against time: the stabiliser's signal, or else the one that sets the phase."""
     system = result.run.plant
-    usual = result.curve.signal if isinstance(result.model, Swing) else system.state_names[system.phase_state]
+    usual = result.curve.signal if result.curve.ends is None else system.state_names[system.phase_state]
     return result.law.signal if isinstance(result.law, Stabiliser) else usual
 
 

@@ -16,6 +16,7 @@ from isostable.manifold.model import ReducedModel
 from isostable.manifold.reduce import reduce
 from isostable.numerics.compiling import Array
 from isostable.numerics.progress import showing
+from isostable.orbit.ends import Ends
 from isostable.power import Case
 from isostable.studies.checkpoint import Record, Rows
 from isostable.studies.runner import FAILURES, describe
@@ -89,7 +90,7 @@ def _controller(case: Case, model: ReducedModel, design: Record, sensor: Mapping
     return observer.controller(law, noise=sensor.get("noise", 0.0))
 
 
-def _examine(plant: Case, model: ReducedModel) -> tuple[Record, Array | None]:
+def _examine(plant: Case, model: Ends) -> tuple[Record, Array | None]:
     """What the plant does with no control, and phase zero of its cycle if it has one."""
     system = plant.system
     equilibrium, cycle = limit_sets(system, model)
@@ -100,7 +101,7 @@ def _examine(plant: Case, model: ReducedModel) -> tuple[Record, Array | None]:
             "status": "stable",
             "reason": "The equilibrium is stable: there is nothing to damp.",
         }, None
-    if obstacle := cycle if isinstance(cycle, str) else cycle.obstacle:
+    if obstacle := cycle if isinstance(cycle, str) else getattr(cycle, "obstacle", ""):
         about |= {"status": "outside", "reason": obstacle}
     try:  # a plant with a second unstable mode is outside the premises, but may still have a cycle
         loop = (find_cycle(system, equilibrium) if isinstance(cycle, str) else cycle).states

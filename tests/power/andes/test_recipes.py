@@ -59,7 +59,7 @@ def test_a_mean_that_drifts_back_is_not_taken_for_a_swing_that_stays():
     """Just above the least limit, a governor's mean turns round after the oscillation has died."""
     system, result = designed("solar")
     law = replace(result.law, limit=0.55 * result.law.limit)
-    task = Task(system, result.model, result.curve)
+    task = Task(result.curve)
     assert Trials(task).trial(law, starts(task, result.curve.amplitude, False)[0]).returns
 
 

@@ -8,33 +8,23 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from isostable.control import checks
-from isostable.control.controller import Drive, Law, Now, offsets
+from isostable.control.laws.clipped import StateFeedback
 from isostable.control.laws.waveform import PLAN_TOL, Plan, resolved
 from isostable.control.stepping import flow
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array, Traced
-from isostable.numerics.pytrees import pytree
 from isostable.numerics.text import Text, printable
-
-
-@pytree
-class _Saturated(Drive):
-    gain: Array
-    limit: Array
-
-    def input(self, now: Now) -> Traced:
-        return jnp.clip(-now.offset @ self.gain.T, -self.limit, self.limit)
 
 
 def _design(pole: complex, b: Traced, gain: Traced, limit: Traced, t: Traced, y: Traced) -> Traced:
     """``q' = λ_u q + bᵀu`` under the law, with y = (Re q, Im q)."""
     q = y[0] + 1j * y[1]
-    rate = pole * q + b @ jnp.clip(-(gain * q).real, -limit, limit)
+    rate = pole * q + b @ jnp.clip((gain * q).real, -limit, limit)
     return jnp.stack([rate.real, rate.imag])
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class LinearLaw(Law):
+class LinearLaw(StateFeedback):
     """``u = sat(−2k Re(b̄ q))`` with ``k = (α + γ)/|b|²``.
 
     Here ``q = w_uᵀ(x − x_e)`` and ``b = w_uᵀB(x_e)``. Pass the law to `simulate` for state feedback, or pass
@@ -75,38 +65,17 @@ class LinearLaw(Law):
         """A few words for a table or a legend."""
         return Text(f"linear, γ = {self.gamma:g}")
 
-    @property
-    def coupling(self) -> Array:
-        """b, how each input drives q; complex, shape (p,)."""
-        return self.model.equilibrium.left @ self.model.equilibrium.input_matrix
-
-    @property
-    def gain(self) -> Array:
-        """K in ``u = sat(−K (x − x_e))``, shape (p, n)."""
-        return np.outer(self._modal_gain, self.model.equilibrium.left).real
-
-    @property
-    def poles(self) -> Array:
-        """The pair's eigenvalues under the unsaturated law, ``−γ ± i√(β² − (α + γ)²)`` for one input."""
-        pole, b, k = self.model.equilibrium.unstable_eigenvalue, self.coupling, self._modal_gain
-        rotation = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])
-        return np.linalg.eigvals(rotation - np.stack([b.real, b.imag]) @ np.stack([k.real, -k.imag], axis=1))
-
-    def feedback(self, x: ArrayLike) -> Array:
-        """u at the states (..., n), shape (..., p)."""
-        return np.clip(-offsets(self.model, x) @ self.gain.T, -self.limit, self.limit)
-
     def plan(self, horizon: float, *, phase: float = 0.0, eta: float = 0.0) -> Plan:
         """The law's waveform on ``q' = λ_u q + bᵀu``, from the state W(`phase`, `eta`) until `horizon`."""
         model, radius = self.model, self._radius
         start = checks.number("phase", phase, -np.inf), checks.number("eta", eta, -np.inf)
         q0 = model.equilibrium.modal(model.state(*start)) / radius
-        pole, gain = model.equilibrium.unstable_eigenvalue, self._modal_gain * radius
+        pole, gain = model.equilibrium.unstable_eigenvalue, self.modal_gain * radius
         rhs = Partial(_design, pole, self.coupling / radius, gain, self.limit)
 
         def trajectory(time: Array) -> tuple[Array, Array]:
             q = flow(rhs, np.array([q0.real, q0.imag]), time, PLAN_TOL) @ [1, 1j]
-            return q * radius, np.clip(-np.outer(q, gain).real, -self.limit, self.limit)
+            return q * radius, np.clip(np.outer(q, gain).real, -self.limit, self.limit)
 
         time, q, u = resolved(trajectory, model, checks.duration(model, horizon))
         return Plan(model, time, u, name=f"{self.label}, open loop", start=start, modal=q)
@@ -116,11 +85,8 @@ class LinearLaw(Law):
         return float(abs(self.model.equilibrium.modal(self.model.cycle.states)).mean())
 
     @property
-    def _modal_gain(self) -> Array:
-        """``u = sat(−Re(this × q))``."""
+    def modal_gain(self) -> Array:
+        """The complex gain on q, shape (p,). With one input the poles are ``−γ ± i√(β² − (α + γ)²)``."""
         weighted = self.limit**2 * self.coupling.conj()
         alpha = self.model.equilibrium.unstable_eigenvalue.real
-        return 2 * (alpha + self.gamma) * weighted / (weighted @ self.coupling).real
-
-    def drive(self) -> Drive:
-        return _Saturated(self.gain, self.limit)
+        return -2 * (alpha + self.gamma) * weighted / (weighted @ self.coupling).real

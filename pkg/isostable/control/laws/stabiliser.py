@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isostable.control.laws.clipped import ClippedLinear
-from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
 from isostable.numerics.names import placed
 from isostable.numerics.text import printable
+from isostable.orbit.ends import Ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,7 @@ class Stabiliser(ClippedLinear):
         K, Tw, ω₀, ζ, T1 and T2, in the system's own units. ω₀ and ζ are None if there is no band-pass.
     """
 
-    model: ReducedModel
+    model: Ends
     limit: Array
     signal: str
     gain: float

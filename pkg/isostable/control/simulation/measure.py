@@ -9,10 +9,10 @@ from isostable.control.simulation.metrics import swing
 from isostable.control.simulation.plant import limit_sets
 from isostable.control.simulation.run import Run
 from isostable.dynamics.system import System
-from isostable.manifold.model import ReducedModel
 from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.numerics.text import Text
+from isostable.orbit.ends import Ends
 
 DISTANCE_FLOOR = 0.01  # the paper's d_min
 WINDOW = 2.0  # the paper's final interval, in units of time
@@ -38,7 +38,7 @@ def _swing(time: Array, q: Array, period: float) -> Array:
 
 def measure(
     plant: System,
-    model: ReducedModel,
+    model: Ends,
     label: str,
     time: Array,
     offset: Array,
@@ -73,7 +73,7 @@ def measure(
 
 
 def recorded_run(
-    plant: System, model: ReducedModel, time: ArrayLike, state: ArrayLike, input: ArrayLike, *, label: str
+    plant: System, model: Ends, time: ArrayLike, state: ArrayLike, input: ArrayLike, *, label: str
 ) -> Run:
     """The run that another simulator recorded: times (m,) from zero, states (m, n) and inputs (m, p)."""
     origin = limit_sets(plant, model)[0].state

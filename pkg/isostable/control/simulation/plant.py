@@ -5,14 +5,14 @@ import weakref
 from isostable.amplitude.oscillation import find_cycle
 from isostable.dynamics.system import System
 from isostable.errors import AssumptionError
-from isostable.manifold.model import ReducedModel
-from isostable.orbit.cycle import Cycle
+from isostable.orbit.cycle import Periodic
+from isostable.orbit.ends import Ends
 from isostable.orbit.equilibrium import Equilibrium, check_spectrum, linearize
 
-_found: weakref.WeakKeyDictionary[System, tuple[Equilibrium, Cycle | str]] = weakref.WeakKeyDictionary()
+_found: weakref.WeakKeyDictionary[System, tuple[Equilibrium, Periodic | str]] = weakref.WeakKeyDictionary()
 
 
-def _own(plant: System) -> tuple[Equilibrium, Cycle | str]:
+def _own(plant: System) -> tuple[Equilibrium, Periodic | str]:
     equilibrium = linearize(plant)
     try:
         check_spectrum(equilibrium)
@@ -21,7 +21,7 @@ def _own(plant: System) -> tuple[Equilibrium, Cycle | str]:
         return equilibrium, str(error)
 
 
-def limit_sets(plant: System, model: ReducedModel) -> tuple[Equilibrium, Cycle | str]:
+def limit_sets(plant: System, model: Ends) -> tuple[Equilibrium, Periodic | str]:
     """The plant's equilibrium, and its cycle or the reason why it has none."""
     if not isinstance(plant, System):
         raise TypeError(f"The plant must be a System, such as case.system, not a {type(plant).__name__}.")

@@ -3,53 +3,53 @@
 from collections.abc import Callable, Iterator
 from numbers import Integral
 
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
+from scipy.integrate import cumulative_trapezoid
 
 from isostable.control import checks, stepping
-from isostable.control.controller import Controller, Drive, Now, Timing
+from isostable.control.controller import Controller, Timing
+from isostable.control.laws.clipped import ClippedLinear, StateFeedback
 from isostable.control.simulation.loop import Loop
 from isostable.control.simulation.measure import DISTANCE_FLOOR, measure
 from isostable.control.simulation.plant import limit_sets
 from isostable.control.simulation.run import Run
 from isostable.dynamics.frame import Frame
-from isostable.dynamics.system import System
+from isostable.dynamics.loop import Block, Feedback
+from isostable.dynamics.runs import blocks
+from isostable.dynamics.system import LARGE, System
 from isostable.errors import AssumptionError, ConvergenceError
 from isostable.manifold.model import ReducedModel
-from isostable.numerics.compiling import Array, Traced, compiled
+from isostable.numerics.compiling import Array, compiled
 from isostable.numerics.progress import progress_bar, working
-from isostable.numerics.pytrees import mapped, pytree
-from isostable.orbit.cycle import Cycle
+from isostable.numerics.pytrees import mapped
+from isostable.orbit.cycle import Periodic
 
 MAX_VALUES, MAX_SAMPLES = 2e8, 1e7  # samples times states, and samples, that one run may hold
 LEAST_SAMPLES = 8  # in a period, and in a run
 USUAL_SAMPLES = 64, 512  # in a period: as many as the cycle itself needs, within this range
 EFFORT_PERIODS = 10  # the effort's error is measured against that of the full input for this long
 
+Until = Callable[[Array, Array, Array], bool]
+
 _consistent = compiled(Loop.consistent)
 
 
-@pytree
-class _Silence(Drive):
-    zero: Array
-
-    def input(self, now: Now) -> Traced:
-        return jnp.asarray(self.zero)
-
-
-class _NoControl(Controller):
+class _NoControl(StateFeedback):
     label = run_label = "no control"
 
     def __init__(self, model: ReducedModel) -> None:
         self.model, self.limit = model, np.zeros(model.n_inputs)
 
-    def drive(self) -> Drive:
-        return _Silence(self.limit)
+    @property
+    def modal_gain(self) -> Array:
+        return self.limit
 
 
-def _times(timing: Timing, cycle: Cycle, horizon: float, samples: int | None) -> tuple[Array, Array | None]:
+def _times(
+    timing: Timing, cycle: Periodic, horizon: float, samples: int | None
+) -> tuple[Array, Array | None]:
     """The times to keep, and the times of the ticks if there are any."""
     if samples is not None and not (isinstance(samples, Integral) and samples >= LEAST_SAMPLES):
         raise ValueError(
@@ -74,7 +74,7 @@ def _times(timing: Timing, cycle: Cycle, horizon: float, samples: int | None) ->
 
 
 def _start(
-    controller: Controller, origin: Array, cycle: Cycle | str, phase: float | None, start: ArrayLike | None
+    controller: Controller, origin: Array, cycle: Periodic | str, phase: float | None, start: ArrayLike | None
 ) -> Array:
     if start is not None:
         if phase is not None:
@@ -87,7 +87,7 @@ def _start(
         return x0
     planned, eta = controller.timing().start
     theta = planned if phase is None else checks.number("phase", phase, -np.inf)
-    if eta:
+    if eta and isinstance(controller.model, ReducedModel):
         return controller.model.state(theta, eta) - controller.model.equilibrium.state + origin
     if isinstance(cycle, str):
         raise AssumptionError(f"The plant has no cycle to start on; give a state as start. {cycle}")
@@ -115,6 +115,18 @@ def _pieces(
         yield from stepping.ticked_pieces(loop, y0, memory, edges, np.isin(edges, ticks), tol, stiff)
 
 
+def _stepped(frame: Frame, law: ClippedLinear, x0: Array, time: Array, until: Until | None) -> Block:
+    """The states and inputs of a large grid, for which dense steps would take hours."""
+    kept, done = list[Block](), 0
+    for block in blocks(frame, x0, time[1], len(time) - 1, Feedback(law.state_space, law.limit)):
+        kept.append(block)
+        first, done = done, done + len(block[0])
+        if first and until is not None and until(time[first:done], *block):
+            break
+    states, inputs = map(np.vstack, zip(*kept, strict=True))
+    return states, inputs
+
+
 def simulate(
     plant: System,
     controller: Controller | ReducedModel,
@@ -126,7 +138,7 @@ def simulate(
     samples: int | None = None,
     tol: float = 1e-7,
     distance_floor: float = DISTANCE_FLOOR,
-    until: Callable[[Array, Array, Array], bool] | None = None,
+    until: Until | None = None,
 ) -> Run:
     """Apply a controller to the full nonlinear system, and measure the result.
 
@@ -150,7 +162,8 @@ def simulate(
     samples
         The samples to keep for each period. By default 64, or more for a sharp cycle.
     tol
-        The integrator's tolerance, relative to the cycle's size.
+        The integrator's tolerance, relative to the cycle's size. A linear law on a system with algebraic
+        equations and over 500 variables takes one trapezoidal step for each sample instead.
     distance_floor
         The paper's d_min: the least scale of a state in d, in that state's unit.
     until
@@ -193,6 +206,11 @@ def simulate(
     time, ticks = _times(controller.timing(horizon), cycle, horizon, samples)
 
     bias = np.zeros(n) if recenter else origin - model.equilibrium.state
+    if isinstance(controller, ClippedLinear) and n > LARGE and not plant.mass.all():
+        frame = Frame(plant, origin - bias, cycle.scale, cycle.omega, stiff=True)
+        x, u = _stepped(frame, controller, x0, time, until)
+        effort = cumulative_trapezoid((u**2).sum(axis=1), time[: len(u)], initial=0)
+        return measure(plant, model, controller.run_label, time[: len(u)], x - origin, u, effort, 0.0, floor)
     effort_scale = EFFORT_PERIODS * cycle.period * (float(np.sum(controller.limit**2)) or 1.0)
     frame, drive = Frame(plant, origin, cycle.scale, cycle.omega, cycle.stiff), controller.drive()
     y0 = np.hstack([frame.from_state(x0), 0.0, drive.start(x0 - origin + bias)])

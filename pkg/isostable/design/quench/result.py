@@ -8,12 +8,12 @@ from isostable.amplitude.curve import Crossing, Curve
 from isostable.control.laws.modal import ModalFeedback
 from isostable.control.laws.stabiliser import Stabiliser
 from isostable.control.simulation.run import Run
-from isostable.design.swing import Swing
 from isostable.design.tuning.design import finite
 from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
 from isostable.numerics.names import placed
 from isostable.numerics.text import aligned, printable
+from isostable.orbit.ends import Ends
 
 BASES = {
     "simulation": "bracketed to 3% by runs",
@@ -62,7 +62,7 @@ class Quench:
     ----------
     model, law
         The reduced model, and a `control.ModalFeedback` or a `control.Stabiliser`. With a target, a swing or
-        a start the model has only its names, its ``equilibrium``, and as its ``cycle`` the swing's loop.
+        a start the model has only its names, its ``equilibrium``, and as its ``cycle`` the largest motion.
     curve, target
         The mode's `Curve` with no input, up to the amplitude that is damped; and the ratio to keep, or None.
     limit
@@ -94,7 +94,7 @@ class Quench:
         What else a reader should know, such as why the least limit is far from the predicted one.
     """
 
-    model: ReducedModel | Swing
+    model: Ends
     curve: Curve
     target: float | None
     law: ModalFeedback | Stabiliser
@@ -157,14 +157,16 @@ class Quench:
 
     def _subject(self, unit: str) -> list[tuple[str, str]]:
         curve, pole, period = self.curve, described(self.curve.eigenvalue, unit), self.model.cycle.period
-        swing = f"an amplitude of {curve.amplitude[-1]:.4g} in {placed(curve.variables, curve.signal)}"
+        size = (
+            f"an amplitude of {curve.sized(curve.amplitude[-1])} in {placed(curve.variables, curve.signal)}"
+        )
         if isinstance(self.model, ReducedModel):
-            return [("oscillation", f"grows from {pole} to {swing}, with a period of {period:.5g} {unit}")]
+            return [("oscillation", f"grows from {pole} to {size}, with a period of {period:.5g} {unit}")]
         aim = f"{100 * self.target:g}% damping up to" if self.target else "to come to rest from"
         least = (
             f"{pole}; with no input, its least damping up to that amplitude is {curve.ratio.min() + 0:.2%}"
         )
-        return [("aim", f"{aim} {swing}"), ("mode", least)]
+        return [("aim", f"{aim} {size}"), ("mode", least)]
 
     def _rows(self) -> list[tuple[str, str]]:
         model, run, unit = self.model, self.run, self.model.time_unit or "time units"
@@ -172,16 +174,16 @@ class Quench:
         settled = f"the residual amplitude is under 5% after {run.settling_time or 0:.3g} {unit}, and "
         settled *= self.quenched and run.settling_time is not None
         rows = [("why", self.reason)] if self.reason else []
+        force = f" {run.plant.input_units[self.law.limit.argmax()]}".rstrip()
+        least = f"{self.least_limit:.3g}{force}, {basis}" if self.least_limit < np.inf else "none found"
+        source = "harmonic balance" if model.method == "rings" else "the exact reduced model"
         rows += [
             *self._subject(unit),
             *(("outer cycle", str(outer)) for outer in self.outer),
             ("input", ", ".join(placed(model.input_names, name) for name in self.inputs)),
-            ("predicted limit", f"{self.predicted_limit:.3g}, from the reduced model ({model.method})"),
-            (
-                "least limit",
-                f"{self.least_limit:.3g}, {basis}" if self.least_limit < np.inf else "none found",
-            ),
-            ("limit", f"{self.limit:.3g}"),
+            ("predicted limit", f"{self.predicted_limit:.3g}{force}, from {source}"),
+            ("least limit", least),
+            ("limit", f"{self.limit:.3g}{force}"),
             ("run", f"{run.label}: {settled}{run.final_amplitude:.1%} is left at {run.time[-1]:.3g} {unit}"),
             (
                 "closed loop",

@@ -1,6 +1,7 @@
-"""What is to be damped: a cycle, or a mode up to some swing. Either is the first part of a curve."""
+"""What is to be damped: a cycle, or a mode up to some amplitude. Either is the first part of a curve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +9,15 @@ from numpy.typing import ArrayLike
 from isostable.amplitude.balanced import curve_of
 from isostable.amplitude.curve import Curve
 from isostable.amplitude.cutting import up_to
+from isostable.amplitude.ends import ends_of
 from isostable.amplitude.leading import grows_beyond, led_to
 from isostable.control import checks, sizing
-from isostable.design.swing import Swing
 from isostable.design.tune import checked_target
 from isostable.dynamics.system import System
 from isostable.manifold.curve import model_curve
 from isostable.manifold.model import ReducedModel
 from isostable.manifold.reduce import reduce_quickly
+from isostable.orbit.ends import Ends
 from isostable.orbit.modes import find_mode
 
 AMPLITUDES = np.append(1e-3, np.linspace(0, 1, 41)[1:])  # on a model's curve; the first is all but linear
@@ -28,18 +30,19 @@ USUAL_AMPLITUDE = (
 class Task:
     """Keep the damping ratio `target` all along `curve`. `outer` has the curve up to each cycle beyond."""
 
-    system: System
-    model: ReducedModel | Swing
     curve: Curve
     target: float = 0.0
     outer: tuple[Curve, ...] = ()
     notes: tuple[str, ...] = ()
 
-    @classmethod
-    def of_curve(cls, curve: Curve, target: float = 0.0, whole: Curve | None = None, *notes: str) -> "Task":
-        assert curve.system is not None
-        outer = _outer(whole, curve.amplitude[-1]) if whole else ()
-        return cls(curve.system, Swing.of(curve), curve, target, outer, notes)
+    @property
+    def system(self) -> System:
+        assert self.curve.system is not None
+        return self.curve.system
+
+    @cached_property
+    def model(self) -> Ends:
+        return ends_of(self.curve)
 
     @classmethod
     def of_model(cls, system: System, model: ReducedModel, signal: str | None = None) -> "Task":
@@ -51,7 +54,7 @@ class Task:
         moves = signal is not None and model.equilibrium.right[system.index(signal)]
         curve = model_curve(system, model, sizing.eta_at(model, AMPLITUDES), signal if moves else None)
         whole = curve_of(system, model.equilibrium, curve.signal, None) if grows_beyond(curve) else curve
-        return cls(system, model, curve, 0.0, _outer(whole, curve.amplitude[-1]))
+        return cls(curve, 0.0, _outer(whole, curve.amplitude[-1]))
 
 
 def _outer(whole: Curve, amplitude: float) -> tuple[Curve, ...]:
@@ -81,11 +84,11 @@ def task_of(
         raise ValueError("Give only one of start, swing and model, and no target or frequency with a model.")
     if start is not None:
         whole, cycle = led_to(system, start, signal, frequency)
-        return Task.of_curve(up_to(whole, cycle), aim, whole)
+        return Task(up_to(whole, cycle), aim, _outer(whole, cycle))
     whole = curve_of(system, find_mode(system, frequency), signal, swing)
     if swing is not None:
-        return Task.of_curve(up_to(whole, swing), aim)
+        return Task(up_to(whole, swing), aim)
     if cycles := [cycle.amplitude for cycle in whole.cycles if cycle.attracting]:
-        return Task.of_curve(up_to(whole, cycles[-1]), aim)
+        return Task(up_to(whole, cycles[-1]), aim)
     note = "No swing was given and no cycle sets one, so it is a quarter of the largest on the mode's curve."
-    return Task.of_curve(up_to(whole, USUAL_AMPLITUDE * whole.amplitude.max()), aim, None, note)
+    return Task(up_to(whole, USUAL_AMPLITUDE * whole.amplitude.max()), aim, notes=(note,))

@@ -13,7 +13,6 @@ from isostable.control.simulation.run import Run
 from isostable.control.simulation.simulate import MAX_VALUES
 from isostable.design.quench.starts import Start
 from isostable.design.quench.task import Task
-from isostable.design.swing import as_model
 from isostable.design.tuning.design import Law
 from isostable.dynamics.frame import Frame
 from isostable.dynamics.loop import Feedback
@@ -88,7 +87,7 @@ class Trials:
             )
         time = np.linspace(0, horizon or count * step, count + 1)[: len(states)]
         label = f"{law.label}, {'with the dyr record read back' if installed else 'on the full model'}"
-        return recorded_run(system, as_model(self.task.model), time, states, inputs, label=label), fate
+        return recorded_run(system, self.task.model, time, states, inputs, label=label), fate
 
     def left(self, run: Run) -> Array:
         """The largest share of any variable, over the period round each sample."""

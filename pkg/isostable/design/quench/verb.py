@@ -16,7 +16,6 @@ from isostable.design.quench.result import Outer, Quench
 from isostable.design.quench.search import Sized, sized
 from isostable.design.quench.task import Task, task_of
 from isostable.design.quench.trials import Trials
-from isostable.design.swing import as_model
 from isostable.design.tune import Names, ranked, signal_names
 from isostable.design.tuning import candidates
 from isostable.design.tuning.design import MARGIN
@@ -32,7 +31,7 @@ log = logging.getLogger("isostable")
 
 
 def _outer(curve: Curve, found: Sized, limit: float) -> Outer:
-    trials = Trials(Task.of_curve(curve))
+    trials = Trials(Task(curve))
     survives = not trials.run(found.design.at(limit), None)[1].returns
     return Outer(curve.cycles[-1], survives, sized(trials, [found.design], np.inf).least_limit)
 
@@ -43,10 +42,10 @@ def _at(
     (columns, signals), curve, trials = place, task.curve, Trials(task)
     predicted = float(averages.ideal_limits(curve, columns, True, task.target).max())
     if signals:
-        loop = OpenLoop.of(curve, task.model, columns[0], signals, task.target)
-        found = sized(trials, candidates.stabilisers(curve, loop), predicted)
+        designs = candidates.worth_running(curve, OpenLoop.of(curve, columns[0], signals, task.target))
     else:
-        found = sized(trials, candidates.modal_laws(curve, task.model, columns, task.target), predicted)
+        designs = candidates.modal_laws(curve, columns, task.target)
+    found = sized(trials, designs, predicted)
     limit = limit or MARGIN * (found.least_limit if found.least_limit < np.inf else predicted)
     run, fate = trials.run(law := found.design.at(limit), horizon)
     reason = verdict.why(trials, law, run, fate, found)
@@ -160,10 +159,8 @@ def quench(
     columns = sizing.input_columns(system.input_names, input)
     with showing(progress):
         task = task_of(system, model, signals[0] if signals else None, frequency, target, swing, start)
-        horizon, ranking = (
-            horizon and checks.duration(as_model(task.model), horizon),
-            ranked(task.curve, columns, task.target),
-        )
+        horizon = horizon and checks.duration(task.model, horizon)
+        ranking = ranked(task.curve, columns, task.target)
         if signals or (grid and not state_feedback):
             tried = places(system.input_names, ranking, signals, grid)
         else:

@@ -9,6 +9,7 @@ from isostable.design.quench.search import PRECISION, Sized
 from isostable.design.quench.trials import Trials
 from isostable.design.tuning.design import MARGIN, Law
 from isostable.numerics.names import placed
+from isostable.orbit.cycle import Cycle
 from isostable.orbit.fates import STEADY, Fate
 
 AGREE = 1.25  # two limits that differ by less than this factor need no comment
@@ -24,7 +25,7 @@ def damping_shown(trials: Trials, run: Run) -> float:
 
 def why(trials: Trials, law: Law, run: Run, fate: Fate, found: Sized) -> str | None:
     """Why the run does not do what was asked, and what to do about it. None if it does."""
-    model, target, (swings, shares) = trials.task.model, trials.task.target, trials.last(run)
+    model, target, (amplitudes, shares) = trials.task.model, trials.task.target, trials.last(run)
     left = f"{shares.max():.0%} is left in {placed(model.state_names, model.state_names[shares.argmax()])}"
     least, span = found.least_limit, trials.window * model.cycle.period
     too_low = least < np.inf and law.limit.max() < least * (1 if target else PRECISION)
@@ -45,7 +46,7 @@ def why(trials: Trials, law: Law, run: Run, fate: Fate, found: Sized) -> str | N
         return f"No law that was tried works {limits}, and {left}. Try another input or signal."
     if too_low:
         return f"The limit is too low for this law, so {left}. {raise_it}"
-    if swings.max() < THRESHOLD and run.time[-1] > 2 * span:
+    if amplitudes.max() < THRESHOLD and run.time[-1] > 2 * span:
         return (
             f"The oscillation has stopped, but the state is held away from the equilibrium: {left}. Try a "
             "longer horizon, a limit nearer to the least, or a stabiliser, whose washout lets go."
@@ -65,7 +66,9 @@ def notes(trials: Trials, found: Sized, predicted: float, quenched: Run | None) 
     """Why the least limit is far from the predicted one, if it is; and what a `quenched` run leaves."""
     curve, least, own, said = trials.task.curve, found.least_limit, found.design.predicted_limit, list[str]()
     growth = abs(curve.growth / (2 * np.pi * curve.frequency)).max()
-    speed = np.nanmax([growth, sizing.attraction(trials.task.model.cycle)])
+    speed = max(
+        growth, sizing.attraction(cycle) if isinstance(cycle := trials.task.model.cycle, Cycle) else 0
+    )
     if least > predicted and 1 / AGREE < least / own < AGREE:
         cause = "The prediction is for the best timing at every amplitude, which one linear law cannot keep."
     elif speed > sizing.SLOW:

@@ -1,23 +1,23 @@
 """Laws worth trying, best first by what the curve says of them. None depends on the limit."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from isostable.amplitude.curve import Curve
+from isostable.amplitude.cutting import up_to
+from isostable.amplitude.ends import ends_of
 from isostable.control import averages
 from isostable.control.laws.modal import ModalFeedback
 from isostable.control.laws.stabiliser import Stabiliser
-from isostable.design.swing import Swing, as_model
 from isostable.design.tuning.design import Design, demand, needs
 from isostable.design.tuning.families import Family, OnMachine, families
 from isostable.design.tuning.forms import rounded
 from isostable.design.tuning.loop import OpenLoop, weaker
 from isostable.design.tuning.optimising import COST, descend, with_slopes
 from isostable.errors import AssumptionError
-from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
 from isostable.orbit.equilibrium import listed
 
@@ -35,10 +35,9 @@ SIGNAL_COST = 1.1  # a signal must save 10% of the limit to displace the one tha
 FAILED = 1e3  # times the cost of the start: that of a law which fails
 
 
-def modal_laws(
-    curve: Curve, model: ReducedModel | Swing, columns: list[int], target: float
-) -> Iterator[Design]:
+def modal_laws(curve: Curve, columns: list[int], target: float) -> Iterator[Design]:
     """State feedback at each gain with the lead that suits all amplitudes best, and then with other leads."""
+    model = ends_of(curve)
     pole, values = model.equilibrium.unstable_eigenvalue, model.equilibrium.eigenvalues
     others = np.delete(values, [abs(values - each).argmin() for each in (pole, pole.conjugate())])
     if weaker(others, 0.0):
@@ -50,7 +49,7 @@ def modal_laws(
 
     def damped(gamma: float, leads: Iterable[float]) -> Iterator[Design]:
         for lead in leads:
-            law = ModalFeedback(as_model(model), used, float(gamma), float(lead))
+            law = ModalFeedback(model, used, float(gamma), float(lead))
             if not weaker(law.poles, target):
                 yield Design(law, float(needs(curve, law, target).max()), np.append(law.poles, others))
 
@@ -82,7 +81,7 @@ class _Search:
     def law(self, x: Array, digits: Callable[[float], float] = float) -> Stabiliser:
         constants = (each and digits(each) for each in self.family.constants(x))
         used = np.eye(len(self.curve.inputs))[self.loop.column]
-        return Stabiliser(as_model(self.loop.model), used, self.signal, *constants)  # type: ignore[arg-type]
+        return Stabiliser(self.loop.model, used, self.signal, *constants)  # type: ignore[arg-type]
 
     def strength(self, law: Stabiliser) -> float:
         curve, at = self.curve, self.curve.variables.index(self.signal)
@@ -168,3 +167,14 @@ def stabilisers(curve: Curve, loop: OpenLoop) -> Iterator[Design]:
             f"mode of the equilibrium decay{aim}: the signal shows too little of the oscillation, or too "
             "much of other modes. Measure a variable that takes more part in it, or choose another input."
         )
+
+
+def worth_running(curve: Curve, loop: OpenLoop) -> Iterator[Design]:
+    """The `stabilisers`. If none wins at every point, the curve cannot rank them. So the best for its part up
+    to the hardest point comes first: a run may cross the rest before the slow states follow."""
+    best = next(designs := stabilisers(curve, loop))
+    hardest = averages.ideal_limits(curve, [loop.column], True, loop.target).argmax()
+    if best.predicted_limit == np.inf and 0 < hardest < len(curve.amplitude) - 1:
+        yield replace(next(stabilisers(up_to(curve, curve.amplitude[hardest]), loop)), predicted_limit=np.inf)
+    yield best
+    yield from designs

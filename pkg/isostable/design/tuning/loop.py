@@ -8,14 +8,14 @@ import scipy.optimize
 import scipy.sparse
 
 from isostable.amplitude.curve import Curve
+from isostable.amplitude.ends import ends_of
 from isostable.control.laws.stabiliser import Stabiliser
-from isostable.design.swing import Swing
 from isostable.dynamics.algebraic import Elimination
 from isostable.dynamics.system import input_effect
-from isostable.manifold.model import ReducedModel
 from isostable.numerics.compiling import Array
 from isostable.numerics.progress import progress_bar, working
 from isostable.numerics.sparse import Factors
+from isostable.orbit.ends import Ends
 
 BAND = np.logspace(-3, 3, 361)  # frequencies over the oscillation's, 4% apart
 SHARP = 0.08  # the damping ratio under which that spacing would step over a resonance
@@ -35,7 +35,7 @@ class OpenLoop:
     `paths` holds s along the imaginary axis and, if there is a `target`, along the ray of that damping ratio.
     """
 
-    model: ReducedModel | Swing
+    model: Ends
     column: int
     target: float
     mass: Array
@@ -45,15 +45,9 @@ class OpenLoop:
     responses: dict[str, list[Array]]
 
     @classmethod
-    def of(
-        cls,
-        curve: Curve,
-        model: ReducedModel | Swing,
-        column: int,
-        signals: Sequence[str],
-        target: float = 0.0,
-    ) -> "OpenLoop":
+    def of(cls, curve: Curve, column: int, signals: Sequence[str], target: float = 0.0) -> "OpenLoop":
         """One sparse solve at each frequency serves all the `signals`."""
+        model = ends_of(curve)
         mode, pulse, system = model.equilibrium, np.eye(model.n_inputs)[column], curve.system
         drive = input_effect(system, mode.state, 0 * pulse, pulse) if system else mode.input_matrix @ pulse
         mass, jacobian = system.mass if system else np.ones(len(drive)), scipy.sparse.csc_array(mode.jacobian)
