@@ -23,7 +23,7 @@ from isostable.orbit.fates import Fate
 from isostable.orbit.floquet import floquet, radial_exponent, radial_mode
 from isostable.orbit.gauge import Gauge
 from isostable.orbit.settling import NoCycleError, can_simulate, settle, turns
-from isostable.orbit.shooting import Orbit, phase_zero, shoot
+from isostable.orbit.shooting import CLOSED, Orbit, phase_zero, shoot
 from isostable.orbit.smoothness import corner
 
 SLOW_GROWTH = 0.005  # α/β under which a simulation from a small amplitude would not settle in time
@@ -88,6 +88,8 @@ def _from_solution(balance: Balance, solutions: list[Solution], solution: Soluti
     solution = fine or solution
     frame = frame_around(system, equilibrium, equilibrium.state + solution.y)
     obstacle = _obstacle(frame, solution.y / frame.scale)
+    if not obstacle and len(solution.y) <= POINTS[2]:  # such a guess needs one shot, and not two
+        solution = close(balance, solutions[-1], solution, CLOSED / 100) or solution
     if not obstacle and (orbit := shoot(frame, solution.y / frame.scale, 2 * np.pi / solution.rate.imag)):
         cycle = _from_orbit(frame, equilibrium, solutions, orbit)
         solution = Solution.through(equilibrium, cycle.states, 1j * cycle.omega, len(solution.y))

@@ -22,9 +22,8 @@ BLOCK = 16_000  # most tangent entries integrated together, so that they stay in
 # Sizes of Newton's steps are in the frame's units, in which the cycle's amplitude is about one.
 ITERATIONS = 12  # it converges in four or five, if at all
 LONGEST_STEP = 0.5  # a longer one leaves the cycle's neighbourhood
-JITTER = 1e-7  # a step this small is mostly the integrator's error, so it may exceed the one before
-CONVERGED = 1e-8  # the error that such a step leaves is its square
-NEARLY_CONVERGED = 1e-5  # enough if the loop closes, since a multiplier near one magnifies rounding
+JITTER = 1e-7  # a step this small is mostly the integrator's error
+CONVERGED = 1e-5  # enough if the loop closes, since a multiplier near one magnifies rounding
 CLOSED = 1e-11  # ten times the integrator's tolerance
 STILL = 1e-3  # a loop with a smaller amplitude has collapsed onto an equilibrium
 
@@ -111,9 +110,8 @@ def _newton(frame: Frame, y: Array, period: float, count: int) -> Orbit | None:
         size, gap = abs(step).max(), abs(y - nodes[-1]).max()
         if not size < min(LONGEST_STEP, max(2 * previous, JITTER)) or np.ptp(nodes, axis=0).max() < STILL:
             return None
-        closed = size < NEARLY_CONVERGED and gap < CLOSED + 100 * frame.noise
-        # A first guess must close outright, or the monodromy would keep its error.
-        if closed or (size < CONVERGED and previous < np.inf):
+        closed = size < CONVERGED and gap < CLOSED + 100 * frame.noise
+        if closed or size < JITTER:  # the monodromy keeps an error of that share, and the nodes of its square
             shift = step[:-1]
             for j, matrix in enumerate(transitions):  # the last correction needs no new integration
                 nodes[j] += shift + velocity[j] * step[-1] * j / count
@@ -125,8 +123,8 @@ def _newton(frame: Frame, y: Array, period: float, count: int) -> Orbit | None:
 
 def phase_zero(frame: Frame, nodes: Array) -> float:
     """The phase at which the system's `phase_state` peaks, or else the first state that oscillates."""
-    swings = np.ptp(nodes, axis=0) > 1e-6
-    state = frame.system.phase_state if swings[frame.system.phase_state] else int(np.argmax(swings))
+    moves = np.ptp(nodes, axis=0) > 1e-6
+    state = frame.system.phase_state if moves[frame.system.phase_state] else int(np.argmax(moves))
     return fourier.peak(nodes[:, state])
 
 

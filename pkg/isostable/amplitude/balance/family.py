@@ -59,7 +59,7 @@ def resolved(
     that is `near` lends its matrices.
     """
     system, origin, pole = balance.system, balance.equilibrium.state, balance.equilibrium.unstable_eigenvalue
-    unknowns = UNKNOWNS if tail == CYCLE_TAIL else UNKNOWNS // 2
+    unknowns = UNKNOWNS if tail and tail <= CYCLE_TAIL else UNKNOWNS // 2
     tail = tail or float(np.clip(0.03 * growth_scale(balance, guess) / pole.imag, CYCLE_TAIL, 1e-3))
     most, found = max(POINTS[1], unknowns // system.n_states), 0.0
     for points in [count for count in POINTS if len(guess.y) <= count <= max(most, len(guess.y))]:
