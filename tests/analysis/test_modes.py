@@ -32,7 +32,7 @@ def test_a_linear_system_gives_back_its_modes_least_damped_first(seed):
     ("matrix", "verdict"),
     [
         ([[-1.0, 0], [0, -2]], "stable, with no oscillatory mode"),
-        ([[0.0, 1], [-1, -0.04]], "stable, but 1 mode is under the target of 5%. The least has 2.00%"),
+        ([[0.0, 1], [-1, -0.04]], "stable, but 1 mode is under the target of 5%. The worst has 2.00%"),
         ([[0.0, 1], [-1, -0.2]], "every mode meets the target"),
         ([[0.0, 1], [-1, 0]], "undamped"),
         ([[0.0, 1], [-1, 0.2]], "UNSTABLE, with -10.00%"),

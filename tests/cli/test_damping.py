@@ -32,6 +32,7 @@ def test_a_stable_system_gets_its_threshold_and_its_cycle_is_quenched(capsys, tm
     status, out, _ = run(capsys, "damping", "--python", mine, "--out", tmp_path)
     (curve,) = json.loads((tmp_path / "damping.json").read_text())["curves"]
     assert status == 0 and "which runs confirm" in out and curve["threshold"] == pytest.approx(1, rel=1e-3)
+    assert "stable for small oscillations, but there is no return" in out.splitlines()[0]
     assert pd.read_csv(tmp_path / "damping.csv")["ratio"].tolist() == pytest.approx(curve["ratio"])
     assert (tmp_path / "damping.png").read_bytes()[1:4] == b"PNG"
     status, _, error = run(capsys, "quench", "--python", mine)
@@ -44,6 +45,7 @@ def test_the_bundled_event_is_split_into_what_made_it(capsys, tmp_path):
     status, out, _ = run(capsys, "damping", "event", "--out", tmp_path)
     rise, steady, decay = json.loads((tmp_path / "damping.json").read_text())["curves"]
     assert status == 0 and "Line 1 power" in out and "Nyquist" in out
+    assert out.startswith("event: 3 modes, 3 under the target")
     assert steady["amplitude"] == pytest.approx([24], rel=0.02)
     np.testing.assert_allclose(rise["growth"], 0.2 * (1 - np.square(rise["amplitude"]) / 24**2), atol=0.02)
     np.testing.assert_allclose(
@@ -89,6 +91,8 @@ def test_from_the_probes_that_we_write_to_a_design(capsys, tmp_path):
         (["damping", "two-area", "--between", "1", "2"], "is for a recording"),
         (["damping", "event", "--between", "500", "600"], "runs from 0 to"),
         (["damping", "event", "--signal", "Bus 1"], "could be"),
+        (["damping", "event", "--fault", "7"], "is for a model"),
+        (["damping", "hidden", "--modes", "0"], "--modes: must be a positive"),
         (["damping", "absent.csv"], "absent.csv"),
         (["probe", "--frequency", "1", "--rms", "1", "--duration", "5", "--out", "x"], "--duration of 20"),
     ],

@@ -62,9 +62,11 @@ def test_the_call_and_the_command_design_one_law_for_a_grid(capsys):
 
 def test_a_failure_exits_with_one_and_still_writes_its_run(capsys, tmp_path, results):
     (tmp_path / "mine.py").write_text(OSCILLATOR)
+    (tmp_path / "stabiliser.dyr").write_text("an older design's")
     arguments = "--python", tmp_path / "mine.py", "--signal", "$\\bad$", "--limit", 0.03, "--out", tmp_path
     status, out, _ = run(capsys, *arguments)
     assert status == 1 and "NOT quenched" in out and "too low" in out and "washout" not in out
+    assert not (tmp_path / "stabiliser.dyr").exists()
     data, table = json.loads((tmp_path / "quench.json").read_text()), pd.read_csv(tmp_path / "run.csv")
     assert [entry["input"] for entry in data["ranking"]] == ["strong", "weak"] and data["inputs"] == [
         "strong"
@@ -93,8 +95,8 @@ def test_a_stable_case_lists_its_least_damped_modes(capsys):
     ("arguments", "message"),
     [
         ([], "Give either a CASE"),
-        (["two-area", "--limit", "-1"], "--limit must be"),
-        (["two-area", "--horizon", "nan"], "--horizon must be"),
+        (["two-area", "--limit", "-1"], "--limit: must be"),
+        (["two-area", "--horizon", "nan"], "--horizon: must be"),
         (["two-area", "--input", "id_9"], "id_4"),
         (["two-area", "--signal", "speed"], "no state 'speed'"),
         (["two-area", "--signal", "phi_4", "--state-feedback"], "not allowed"),

@@ -100,6 +100,11 @@ def test_a_file_is_not_taken_for_the_output_folder(capsys, tmp_path):
     assert file.read_text() == "keep"
 
 
+def test_a_refused_command_leaves_no_folder(tmp_path):
+    assert main(["modes", "two-aera", "--out", str(tmp_path / "results")]) == 2
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_has_help(capsys, command):
     assert main([command, "--help"]) == 0 and f"usage: isostable {command}" in capsys.readouterr().out

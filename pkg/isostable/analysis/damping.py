@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from isostable.amplitude.curve import Curve
+from isostable.analysis.checks import check_positive, checked_system
+from isostable.recordings.recording import Recording
 
 if TYPE_CHECKING:
     from isostable.dynamics.system import System
-    from isostable.recordings.recording import Recording
-
-
-def check_positive(**values: object) -> None:
-    """Require that each is None or a positive number."""
-    for name, value in values.items():
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if value is not None and not (is_number and 0 < value < math.inf):  # type: ignore[operator]
-            raise ValueError(f"{name} must be a positive number, not {value!r}.")
 
 
 def damping(
@@ -67,7 +58,7 @@ def damping(
 
     Examples
     --------
-    Small swings of this oscillator die, but those over 1 grow into a cycle of amplitude 2.
+    Amplitudes under 1 die in this oscillator, but larger ones grow into a limit cycle of amplitude 2.
 
     >>> import isostable as iso
     >>> def f(x, u):
@@ -83,7 +74,7 @@ def damping(
     check_positive(frequency=frequency, swing=swing)
     is_disturbed = bool(fault is not None or clear is not None or impedance or trip)
     runs: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
-    if all(hasattr(run, "time") and hasattr(run, "names") for run in runs):
+    if all(isinstance(run, Recording) for run in runs):
         from isostable.recordings.recorded import recorded_curve
 
         if swing is not None or is_disturbed:
@@ -92,24 +83,14 @@ def damping(
             )
         return recorded_curve(runs, signal=signal, frequency=frequency, between=between, input=input)
 
-    # These load JAX, which a recording does not need.
-    from isostable.amplitude.balanced import curve_of
-    from isostable.amplitude.basin import with_runs
-    from isostable.dynamics.system import System
-    from isostable.orbit.modes import find_mode
+    takes = "damping takes a System, a Recording or a list of Recordings"
+    system = checked_system(source, takes, between=between, input=input)
 
-    if not isinstance(source, System):
-        raise TypeError(
-            f"damping takes a System, a Recording or a list of Recordings, not a {type(source).__name__}. "
-            "For a Case, pass case.system. Read a file with read_recording or power.load_grid."
-        )
-    if between is not None or input is not None:
-        raise ValueError("between and input are for recordings. A system's curve holds all of its inputs.")
-    if signal is not None:
-        source.index(signal)
+    from isostable.analysis.curves import find_curves
+
     if is_disturbed:
         from isostable.analysis.aftermath import Aftermath
 
-        after = Aftermath.of(source, fault, clear, impedance, trip)  # type: ignore[arg-type]
+        after = Aftermath.of(system, fault, clear, impedance, trip)  # type: ignore[arg-type]
         return after.marked(damping(after.grid, frequency=frequency, signal=signal, swing=swing))
-    return with_runs(curve_of(source, find_mode(source, frequency), signal, swing), swing)
+    return find_curves(system, frequency, signal, swing, 1)[0][0]

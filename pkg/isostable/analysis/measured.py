@@ -8,8 +8,8 @@ import numpy as np
 from isostable.amplitude.curve import WELL_DAMPED
 from isostable.analysis.mode import VISIBLE, Mode, Modes
 from isostable.numerics.text import WIDTH
-from isostable.recordings.event import OTHERS, Event, Part
-from isostable.recordings.recording import some
+from isostable.recordings.event import OTHERS, Event, Part, find_event
+from isostable.recordings.recording import Recording, some
 from isostable.recordings.sinusoids import SPREAD
 
 KINDS = {"decay": "ringdown", "rise": "growing", "steady": "sustained"}
@@ -61,7 +61,9 @@ class MeasuredModes(Modes):
         return f"{len(self)} modes, {under} under the target of {100 * target:g}%. The strongest is {what}"
 
     def table(self, target: float = WELL_DAMPED) -> list[str]:
-        lines = [f"  {'mode':<5}{'frequency':>10}{'damping':>10}   {'90% interval':<19}{'kind':<11}stretch"]
+        lines = [
+            f"  {'mode':<5}{'frequency':>10}{'damping':>10}   {'90% interval':<19}{'kind':<11}fitted from"
+        ]
         for k, mode in enumerate(self, 1):
             assert isinstance(mode, MeasuredMode)
             frequency = f"{mode.frequency:.4g}" + " Hz" * (self.time_unit == "s")
@@ -72,9 +74,7 @@ class MeasuredModes(Modes):
                 f"  {k:<5}{frequency:>10}{mode.ratio:>10.2%} {mark} {interval:<19}{mode.kind:<11}{stretch}"
             )
             lines.append(f"{'':7}amplitude {mode.amplitude:.3g} in {mode.signal}")
-            others = [
-                f"{name} ({share:.0%})" for name, share in mode.participation.items() if share >= VISIBLE
-            ]
+            others = [f"{name} ({part:.0%})" for name, part in mode.participation.items() if part >= VISIBLE]
             if len(others) > 1:
                 text = f"shown most by {some(others)}"
                 lines += textwrap.wrap(text, WIDTH, initial_indent=" " * 7, subsequent_indent=" " * 9)
@@ -85,8 +85,11 @@ class MeasuredModes(Modes):
         return lines if self else []
 
 
-def measured_modes(event: Event) -> Modes:
+def measured_modes(
+    recording: Recording, signal: str | None, frequency: float | None, between: tuple[float, float] | None
+) -> MeasuredModes:
     """A rise that a source has forced is no mode."""
+    event = find_event(recording, signal, frequency, between)
     parts = [part for part in event.parts if not part.is_forced] or event.parts
     notes = [note for note in event.notes if not note.startswith(OTHERS)]
     found = MeasuredModes.of(

@@ -41,6 +41,8 @@ class Mode:
         the largest amplitude there. That of a sustained oscillation is its usual one.
     frequency_interval, ratio_interval
         For a recording, the ends of a 90% interval.
+    curve
+        For a recording, the `Curve` of its damping against its amplitude.
     """
 
     eigenvalue: complex
@@ -86,6 +88,11 @@ class Mode:
         return f"Mode({self.kind}, frequency {self.frequency:.4g}, damping {self.ratio:.2%})"
 
 
+def hertz(time_unit: str) -> str:
+    """The unit of a frequency."""
+    return "Hz" if time_unit == "s" else f"per {time_unit or 'unit of time'}"
+
+
 def shares(parts: Mapping[str, float], most: int) -> str:
     """The first few of some parts, each with its share."""
     shown = [f"{name} ({share:.0%})" for name, share in parts.items() if share >= VISIBLE]
@@ -116,7 +123,7 @@ class Modes(tuple[Mode, ...]):
     @property
     def unit(self) -> str:
         """That of a frequency."""
-        return "Hz" if self.time_unit == "s" else f"per {self.time_unit or 'unit of time'}"
+        return hertz(self.time_unit)
 
     def verdict(self, target: float = WELL_DAMPED) -> str:
         """The finding, in a sentence."""
@@ -131,17 +138,17 @@ class Modes(tuple[Mode, ...]):
             return f"{'UNSTABLE' if round(worst.ratio, 8) else 'undamped'}, with {least}"
         if under:
             count = "1 mode is" if under == 1 else f"{under} modes are"
-            return f"stable, but {count} under the target of {100 * target:g}%. The least has {least}"
-        return f"stable, and every mode meets the target of {100 * target:g}%. The least has {least}"
+            return f"stable, but {count} under the target of {100 * target:g}%. The worst has {least}"
+        return f"stable, and every mode meets the target of {100 * target:g}%. The worst has {least}"
 
     def table(self, target: float = WELL_DAMPED) -> list[str]:
         """The lines of the table, in which a star marks each mode under the target."""
         count = max(SHOWN, sum(mode.ratio < target for mode in self))
-        lines = [f"  {'mode':<6}{'frequency':>10}{'damping':>10}   {'kind':<13}participation factors"]
+        lines = [f"  {'mode':<4}{'frequency':>12}{'damping':>10}   {'kind':<13}participation factors"]
         for k, mode in enumerate(self[:count], 1):
             frequency = f"{mode.frequency:.4g}" + " Hz" * (self.time_unit == "s")
             mark = "*" if mode.ratio < target else " "
-            lines.append(f"  {k:<6}{frequency:>10}{mode.ratio:>10.2%} {mark} {mode.kind:<13}{mode.where()}")
+            lines.append(f"  {k:<4}{frequency:>12}{mode.ratio:>10.2%} {mark} {mode.kind:<13}{mode.where()}")
         if rest := self[count:]:
             lines.append(f"  and {len(rest)} more, with {rest[0].ratio:.2%} damping or more")
         return lines if self else []

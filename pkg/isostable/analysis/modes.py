@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from isostable.analysis.checks import checked_system
 from isostable.analysis.mode import Mode, Modes
 from isostable.recordings.recording import Recording
 
@@ -41,19 +42,10 @@ def modes(
     """
     if isinstance(source, Recording):
         from isostable.analysis.measured import measured_modes
-        from isostable.recordings.event import find_event
 
-        return measured_modes(find_event(source, signal, None, between))
+        return measured_modes(source, signal, None, between)
+    system = checked_system(source, "modes takes a System or a Recording", between=between, signal=signal)
 
-    # These load JAX, which a recording does not need.
     from isostable.analysis.linear import linear_modes
-    from isostable.dynamics.system import System
 
-    if not isinstance(source, System):
-        raise TypeError(
-            f"modes takes a System or a Recording, not a {type(source).__name__}. For a Case, pass "
-            "case.system. Read a file with read_recording or power.load_grid."
-        )
-    if between is not None or signal is not None:
-        raise ValueError("between and signal are for a recording.")
-    return linear_modes(source)
+    return linear_modes(system)

@@ -1,8 +1,8 @@
 """The ``isostable`` command.
 
 Each command is a module here, named in `COMMANDS`, and imported only when it is asked for. Its docstring is
-its help. ``configure(parser)`` adds its arguments, and ``run(args)`` does the work and may return an exit
-status.
+its help. ``configure(parser)`` adds its arguments. ``run(args)`` calls the package, hands the result to
+`output.deliver`, and returns True if that result is a failure, such as a screen that an outage fails.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import contextlib
 import importlib
 import io
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -31,7 +32,7 @@ COMMANDS = {
     "tune": "Tune a grid's stabilisers for every outage, or design one from probed runs.",
     "study": "Compare the manifold law with the linear law on a grid.",
     "diagnose": "Say which of the method's assumptions hold.",
-    "hopf": "Find where a grid loses stability, and the cycles that are born there.",
+    "hopf": "Find where a grid loses stability, and the limit cycles that are born there.",
     "sweep": "Try the laws on many plants that differ from the design.",
     "new": "Write a commented case file to start from.",
     "cases": "List the bundled cases.",
@@ -48,8 +49,8 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     """A parser that lists every command, and knows the arguments of the one in `argv`."""
     parser = _Parser(
         prog="isostable",
-        description="Reduce a sustained oscillation to two states, and damp it.",
-        epilog="Start with `isostable study two-area`. `isostable COMMAND --help` describes a command.",
+        description="Find the oscillations of a power grid or of any other system, and damp them.",
+        epilog="Start with `isostable modes hidden`. `isostable COMMAND --help` describes a command.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"isostable {__version__}")
@@ -92,7 +93,7 @@ def _notes_on_stderr(quiet: bool) -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The exit status is 0 for success, and 2 for a refusal with one message."""
+    """Run a command. The exit status is 0 for success, 1 for a failed verdict, and 2 for a refusal."""
     argv = sys.argv[1:] if argv is None else argv
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
@@ -101,15 +102,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser(argv).parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    if hasattr(args, "workers"):  # each has one core. This process has loaded its BLAS already
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with _notes_on_stderr(getattr(args, "quiet", False)):
-            return args.run(args) or 0
+            return int(args.run(args) or 0)
     except KeyboardInterrupt:
         print("isostable: interrupted.", file=sys.stderr)
         return INTERRUPTED
     except OSError as error:
         message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
-    except (ValueError, ConvergenceError) as error:
+    except (ValueError, ConvergenceError, ImportError) as error:  # the last, for want of an extra
         message = str(error)
     print(f"isostable: error: {message}", file=sys.stderr)
     return REFUSED

@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     cases = bundled_cases()
-    lines = [f"{name:<10}{text}" for name, text in cases.items()]
-    lines += ["", "Grids of standard models. All but hidden need the andes extra:"]
+    lines = ["Case files:", *(f"{name:<10}{text}" for name, text in cases.items())]
+    lines += ["", "Grids of PSS/E's standard models. All but hidden need the andes extra:"]
     lines += [f"{name:<10}{text}" for name, text in RECIPES.items()]
     report(as_json(cases) if args.json else "\n".join(lines))

@@ -1,7 +1,7 @@
 """Say which of the method's assumptions hold for a grid or for your own equations.
 
-The report gives the unstable modes, the kind of the Hopf point, the cycle and the
-spectral gap. A broken assumption is a finding, not a refusal: the exit status is 0,
+The report gives the unstable modes, the kind of the Hopf point, the limit cycle and
+the spectral gap. A broken assumption is a finding, not a refusal: the exit status is 0,
 and --json gives "ok": false.
 
 examples:
@@ -12,9 +12,9 @@ examples:
 
 import argparse
 
-from isostable.cli.output import as_json, report
+from isostable.analysis.survey import SHOWN, modes_text
+from isostable.cli.output import add_output, deliver
 from isostable.cli.sources import add_source, read_source
-from isostable.cli.survey import SHOWN, modes_text
 from isostable.design.quench.result import least_damped
 from isostable.manifold.diagnosis import diagnose
 from isostable.numerics.text import aligned
@@ -22,9 +22,8 @@ from isostable.orbit.equilibrium import linearize
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_source(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_source(parser, python=True)
+    add_output(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,4 +37,4 @@ def run(args: argparse.Namespace) -> None:
     if grid and grid.notices:
         data["notices"] = list(grid.notices)
         rows += [("notice", notice) for notice in grid.notices]
-    report(as_json(data) if args.json else "\n".join([str(diagnosis), *aligned(rows)]))
+    deliver(args, "\n".join([str(diagnosis), *aligned(rows)]), data)

@@ -13,98 +13,60 @@ examples:
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+import isostable as iso
 from isostable.amplitude.curve import WELL_DAMPED
-from isostable.analysis.modes import Mode, Modes, modes
-from isostable.cli import event
+from isostable.analysis.constants import constants_text, find_constants
+from isostable.analysis.modes import Modes, modes
+from isostable.cli import recordings
 from isostable.cli.options import ratio
-from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
+from isostable.cli.output import Files, add_output, deliver
 from isostable.cli.sources import add_source, read_source
-from isostable.numerics.files import write_text
 from isostable.numerics.progress import working
 from isostable.numerics.text import aligned
-from isostable.power.engine.sensitivity import Lever, levers
 from isostable.power.engine.system import Grid
-
-DETAILED = 3  # modes under the target whose constants are listed
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_source(parser)
-    parser.add_argument(
-        "--target",
-        type=ratio,
-        default=WELL_DAMPED,
-        metavar="RATIO",
-        help="mark modes with less damping (5%%)",
-    )
-    parser.add_argument(
-        "--mode", type=int, metavar="N", help="give this mode's constants, and draw its shape"
-    )
-    parser.add_argument("--signal", metavar="NAME", help="fit only this channel of a recording")
-    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
-    parser.add_argument(
-        "--out",
-        metavar="DIR",
-        help="write modes.csv, shapes.csv, modes.png and modes.json to this folder, replacing older ones",
-    )
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
-    event.add_options(parser)
-
-
-def _levers_text(number: int, mode: Mode, found: list[Lever]) -> str:
-    measure = "damping, in percentage points" if mode.frequency else "growth rate, in 1/s"
-    lines = [f"What 10% more of a constant adds to mode {number}'s {measure}"]
-    for lever in found:
-        change = 100 * lever.ratio if mode.frequency else lever.eigenvalue.real
-        setting = f"{lever.name} = {lever.value:g}" + " (which is 2H)" * lever.name.endswith(".M")
-        lines.append(f"  {change:<+10.2g}{setting}")
-    return "\n".join(lines)
+    add_source(parser, recordings.ANY_SOURCE, python=True)
+    add = parser.add_argument
+    add("--target", type=ratio, default=WELL_DAMPED, metavar="RATIO", help="mark less damped modes (5%%)")
+    add("--mode", type=int, metavar="N", help="give this mode's constants, and draw its shape")
+    add("--signal", metavar="NAME", help="fit only this channel of a recording")
+    recordings.add_options(parser)
+    add_output(parser, "modes.csv, shapes.csv, modes.png and modes.json")
 
 
 def run(args: argparse.Namespace) -> None:
-    if not 0 <= args.target < 1:
-        raise ValueError(f"--target must be a damping ratio such as 5% or 0.05, not {args.target:g}.")
-    folder, grid = None if args.out is None else output_folder(args.out), None
-    if event.is_recording(args.case):
-        event.refuse(args, event.FOR_MODELS, f"is for a model, and {args.case} is a recording.")
-        found = modes(event.read(args.case, args), between=args.between, signal=args.signal)
-        found.name = Path(args.case).name
-    else:
-        reason = f"is for a recording, whose name ends in {', '.join(event.SUFFIXES)}."
-        event.refuse(args, (*event.OPTIONS, "signal"), reason)
+    if (recording := recordings.read_if_given(args, "signal")) is None:
         system, grid = read_source(args, [])
         found = modes(system)
+    else:
+        found, grid = modes(recording, between=args.between, signal=args.signal), None
+        found.name = Path(args.case).name
     if args.mode is not None and not 1 <= args.mode <= len(found):
         raise ValueError(f"There is no mode {args.mode}: the table has {len(found)}, counted from 1.")
-    under = [k for k, mode in enumerate(found[:DETAILED], 1) if k == 1 or mode.ratio < args.target]
-    numbers, moving = [args.mode] if args.mode else under, {}
-    if isinstance(grid, Grid):
-        with working("Finding the constants that matter"):
-            moving = dict(zip(numbers, levers(grid, [found[k - 1] for k in numbers]), strict=True))
-    notices = list(grid.notices) if grid else []
-    if not args.json:
-        texts = [_levers_text(k, found[k - 1], each) for k, each in moving.items() if each]
-        about = "\n".join([f"About {found.name}", *aligned([("notice", text) for text in notices])])
-        report("\n\n".join([found.report(args.target), *texts, *[about] * bool(notices)]))
-    if args.json or folder:
+    constants = find_constants(grid, found, args.target, args.mode) if isinstance(grid, Grid) else {}
+    texts = [
+        found.report(args.target),
+        *(constants_text(found, *each) for each in constants.items() if each[1]),
+    ]
+    if notices := list(grid.notices) if grid else []:
+        texts.append("\n".join([f"About {found.name}", *aligned([("notice", text) for text in notices])]))
+    data: dict[str, Any] = {}
+    if args.json or args.out:  # every mode's eigenvectors take a while on a large grid
         with working("Finding the shapes"):
             entries = [mode.to_dict() | {"under_target": mode.ratio < args.target} for mode in found]
-        for k, each in moving.items():
-            entries[k - 1]["constants"] = [lever.to_dict() for lever in each]
-        verdict = {"verdict": found.verdict(args.target), "target": args.target}
-        data = as_json({"modes": entries, **verdict, "notices": [*found.notes, *notices]})
-        if args.json:
-            report(data)
-        if folder:
-            write_text(folder / "modes.json", data + "\n")
-            _write(folder, found, args)
+        for k, each in constants.items():
+            entries[k - 1]["constants"] = [constant.to_dict() for constant in each]
+        verdict, notices = found.verdict(args.target), [*found.notes, *notices]
+        data = {"modes": entries, "verdict": verdict, "target": args.target, "notices": notices}
+    deliver(args, "\n\n".join(texts), data, _files(args, found, data))
 
 
-def _write(folder: Path, found: Modes, args: argparse.Namespace) -> None:
-    from isostable.plot.modes import modes_figure
-
-    write_table(folder / "modes.csv", found.frame(args.target))
-    write_table(folder / "shapes.csv", found.shapes())
-    numbers = [args.mode] if args.mode else None
-    write_figure(folder / "modes.png", lambda: modes_figure(found, args.target, numbers))
+def _files(args: argparse.Namespace, found: Modes, data: dict[str, Any]) -> Files:
+    yield "modes.json", data
+    yield "modes.csv", found.frame(args.target)
+    yield "shapes.csv", found.shapes()
+    yield "modes.png", lambda: iso.plot.modes_figure(found, args.target, [args.mode] if args.mode else None)

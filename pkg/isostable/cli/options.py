@@ -1,52 +1,66 @@
-"""Arguments that several commands share."""
+"""The types of arguments that several commands share."""
 
 import argparse
+import contextlib
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
 
-import isostable as iso
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number, not {text}")
+    return float(text)
+
+
+def count(text: str) -> int:
+    positive(text)
+    return int(text)
 
 
 def ratio(text: str) -> float:
-    """5% or 0.05."""
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    if not 0 <= value < 1:
+        raise argparse.ArgumentTypeError(f"must be a damping ratio such as 5% or 0.05, not {text}")
+    return value
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not (key and equals and value):
-        raise argparse.ArgumentTypeError(f"write KEY=VALUE, such as inverter.kp=0.5, not {text!r}")
-    return key, value
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write numbers with commas, such as 0.5,1, not {text!r}") from None
 
 
-def add_case(
-    parser: argparse.ArgumentParser,
-    required: bool = True,
-    kinds: str = "two-area, ieee39, or the path of a case file",
+def add_assignment(
+    parser: argparse._ActionsContainer,
+    flag: str,
+    form: str,
+    example: str,
+    read: Callable[[str], object],
+    meaning: str,
 ) -> None:
-    """Add CASE and ``--set``; `read_case` reads them."""
+    """Add an option that may be repeated, and collects pairs of a key and what `read` makes of its value."""
+
+    def pair(text: str) -> tuple[str, object]:
+        key, _, value = (part.strip() for part in text.partition("="))
+        with contextlib.suppress(ValueError):
+            if key and value:
+                return key, read(value)
+        raise argparse.ArgumentTypeError(f"write {form}, such as {example}, not {text!r}")
+
     parser.add_argument(
-        "case",
-        nargs=None if required else "?",
-        metavar="CASE",
-        help=kinds,
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=_assignment,
-        metavar="KEY=VALUE",
-        help="change a value of the case; may be repeated. inverter.kp sets that gain on every inverter, and "
-        "inverter.34.kp on the one at bus 34",
+        flag, action="append", default=[], type=pair, metavar=form, help=f"{meaning}; may be repeated"
     )
 
 
-def read_changes(args: argparse.Namespace) -> dict[str, str]:
-    overrides: dict[str, str] = {}
-    for key, value in args.set:
-        overrides.pop(key, None)  # the later setting holds, so it must come later
-        overrides[key] = value
-    return overrides
+def chosen(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """These options, as keyword arguments."""
+    return {name: getattr(args, name) for name in names}
 
 
-def read_case(args: argparse.Namespace) -> "iso.Case":
-    return iso.load_case(args.case, read_changes(args))
+def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Refuse the first of these options that was given."""
+    for name in names:
+        if getattr(args, name, None):
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")

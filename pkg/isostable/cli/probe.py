@@ -12,15 +12,15 @@ import argparse
 
 import numpy as np
 
-from isostable.analysis.damping import check_positive
-from isostable.cli.output import output_folder, report, write_table
+from isostable.cli.options import count, positive
+from isostable.cli.output import add_output, deliver
 
 SAMPLES = 40  # in a period, so that straight lines between them lose under 0.3% of a tone
-FEWEST_TURNS = 20  # the nearest tones take about this long to part
+FEWEST_PERIODS = 20  # the nearest tones take about this long to part
 MOST_SAMPLES, MOST_RUNS = 10_000_000, 100
 
 ADVICE = """\
-Wrote {files} to {folder}. The largest |u| is {peak:.3g}.
+Each probe lasts {duration:g} s. The largest |u| is {peak:.3g}, in the input's unit.
 
 For each file:
   1. Start the plant at rest, at its operating point, with no new stabiliser in the loop.
@@ -41,11 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("rms", "U", "the probe's root mean square, in the input's unit"),
         ("duration", "T", "each run's length, in seconds"),
     ):
-        parser.add_argument(f"--{name}", type=float, required=True, metavar=letter, help=meaning)
-    parser.add_argument("--runs", type=int, default=4, metavar="N", help="how many probes to write (4)")
-    parser.add_argument(
-        "--out", required=True, metavar="DIR", help="write probe1.csv and so on here, replacing older ones"
-    )
+        parser.add_argument(f"--{name}", type=positive, required=True, metavar=letter, help=meaning)
+    parser.add_argument("--runs", type=count, default=4, metavar="N", help="how many probes to write (4)")
+    add_output(parser, "probe1.csv and so on", json=False, required=True)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -53,23 +51,19 @@ def run(args: argparse.Namespace) -> None:
 
     from isostable.recordings.probes import probe
 
-    check_positive(**{f"--{name}": getattr(args, name) for name in ("frequency", "rms", "duration", "runs")})
-    turns = args.frequency * args.duration
-    if turns < FEWEST_TURNS:
+    periods = args.frequency * args.duration
+    if periods < FEWEST_PERIODS:
         raise ValueError(
-            f"A run needs {FEWEST_TURNS} periods or more. Give a --duration of "
-            f"{FEWEST_TURNS / args.frequency:.3g} at least."
+            f"A run needs {FEWEST_PERIODS} periods or more. Give a --duration of "
+            f"{FEWEST_PERIODS / args.frequency:.3g} at least."
         )
-    if SAMPLES * turns * args.runs > MOST_SAMPLES or args.runs > MOST_RUNS:
+    if SAMPLES * periods * args.runs > MOST_SAMPLES or args.runs > MOST_RUNS:
         raise ValueError(
             f"The limits are {MOST_RUNS} runs and {MOST_SAMPLES:,} samples in all. Lower --duration or "
             "--runs."
         )
-    folder, peak = output_folder(args.out), 0.0
-    time = np.linspace(0, args.duration, round(SAMPLES * turns) + 1)
-    for k in range(1, args.runs + 1):
-        u = probe(time, args.frequency, args.rms, seed=k)
-        write_table(folder / f"probe{k}.csv", pd.DataFrame({"time": time, "u": u}))
-        peak = max(peak, abs(u).max())
-    files = "probe1.csv" + f" to probe{args.runs}.csv" * (args.runs > 1)
-    report(ADVICE.format(files=files, folder=folder, peak=peak, rate=20 * args.frequency))
+    time = np.linspace(0, args.duration, round(SAMPLES * periods) + 1)
+    probes = {f"probe{k}.csv": probe(time, args.frequency, args.rms, seed=k) for k in range(1, args.runs + 1)}
+    peak = max(abs(u).max() for u in probes.values())
+    files = ((name, pd.DataFrame({"time": time, "u": u})) for name, u in probes.items())
+    deliver(args, ADVICE.format(duration=args.duration, peak=peak, rate=20 * args.frequency), files=files)

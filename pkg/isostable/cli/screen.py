@@ -14,25 +14,21 @@ examples:
 """
 
 import argparse
-import os
 
+import isostable as iso
 from isostable.amplitude.curve import WELL_DAMPED
-from isostable.cli.options import add_case, ratio
-from isostable.cli.output import as_json, output_folder, report, write_table
-from isostable.cli.sources import add_grid_options, grid_options, needing_andes
+from isostable.cli.options import chosen, ratio
+from isostable.cli.output import Files, add_output, deliver
+from isostable.cli.sources import GRIDS, add_source, grid_options
 from isostable.cli.workers import add_runner_options, client
-from isostable.numerics.files import write_text
-from isostable.numerics.progress import working
 from isostable.power.engine.clearing import UNTIL
-from isostable.power.loading import RECIPES, is_grid, load_grid
+from isostable.power.loading import load_grid
+from isostable.studies.ranking import Screen
 from isostable.studies.screening import CLEAR, screen
-
-FAILED = 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_case(parser, kinds=f"a PSS/E raw file, an ANDES xlsx or json file, or {', '.join(RECIPES)}")
-    add_grid_options(parser.add_argument_group("the grid before any outage"))
+    add_source(parser, GRIDS)
     add = parser.add_argument
     add("--outages", default="all", metavar="FILE", help="one on each line, as --trip spells it (all)")
     add("--clear", type=float, default=CLEAR, metavar="T", help=f"each fault's duration ({CLEAR:g} s)")
@@ -41,40 +37,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--target", type=ratio, default=WELL_DAMPED, metavar="RATIO", help="the damping to be met (5%%)")
     add("--critical", action="store_true", help="also find each outage's critical clearing time")
     add_runner_options(parser, "outage", workers=None)
-    add("--json", action="store_true", help="print JSON instead of the report")
-    add("--out", metavar="DIR", help="the folder for screen.html, screen.csv and screen.json")
-    add("--quiet", action="store_true", help="show no progress")
+    add_output(parser, "screen.html, screen.csv and screen.json")
 
 
-def run(args: argparse.Namespace) -> int:
-    if not is_grid(args.case):
-        raise ValueError(
-            f"screen takes GRID.raw --dyr GRID.dyr, an ANDES xlsx or json file, or one of "
-            f"{', '.join(RECIPES)}, not {args.case!r}."
-        )
-    folder = None if args.out is None else output_folder(args.out)
-    with needing_andes():
-        grid = load_grid(args.case, inputs=[], trip=args.trip, **grid_options(args))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, each of which has one core
-    settings = {name: getattr(args, name) for name in ("clear", "target", "critical", "impedance", "until")}
+def run(args: argparse.Namespace) -> bool:
+    grid = load_grid(args.case, inputs=[], **grid_options(args))
+    settings = chosen(args, "outages", "clear", "target", "critical", "impedance", "until", "workers")
+    if args.out:  # it holds the checkpoint
+        args.out.mkdir(parents=True, exist_ok=True)
     with client(args.scheduler) as executor:
-        result = screen(
-            grid,
-            args.outages,
-            **settings,
-            workers=args.workers,
-            executor=executor,
-            checkpoint=args.checkpoint or folder,
-            progress=not args.quiet,
-        )
-    report(as_json(result.to_dict()) if args.json else result)
-    if folder:
-        from isostable.plot.page import screen_page
+        checkpoint = args.checkpoint or args.out
+        result = screen(grid, **settings, executor=executor, checkpoint=checkpoint, progress=not args.quiet)
+    deliver(args, result, result.to_dict(), _files(result))
+    return not result.passes
 
-        write_table(folder / "screen.csv", result.table)
-        write_text(folder / "screen.json", as_json(result.to_dict()) + "\n")
-        with working("Drawing screen.html"):
-            write_text(folder / "screen.html", screen_page(result))
-        if not args.json:
-            report(f"Wrote screen.html, screen.csv and screen.json in {folder}.")
-    return 0 if result.passes else FAILED
+
+def _files(result: Screen) -> Files:
+    yield "screen.csv", result.table
+    yield "screen.json", result.to_dict()
+    yield "screen.html", iso.plot.screen_page(result)

@@ -14,24 +14,20 @@ examples:
 import argparse
 
 import numpy as np
+import pandas as pd
 
-from isostable.cli.options import add_case
-from isostable.cli.output import output_folder, report, write_figure, write_table
-from isostable.cli.sources import add_fault_options, add_grid_options, grid_options, needing_andes
-from isostable.numerics.compiling import Array
+from isostable.cli.output import Files, add_output, deliver
+from isostable.cli.sources import GRIDS, add_fault, add_source, grid_options
 from isostable.numerics.progress import working
-from isostable.power.engine import faults, names, traces
-from isostable.power.engine.equations import Equations
-from isostable.power.loading import RECIPES, is_grid, open_grid
-
-FAILED = 1
-ANGLE, SPEED, VOLTAGE = "relative rotor angle (°)", "speed (p.u.)", "voltage (p.u.)"
+from isostable.numerics.text import aligned
+from isostable.plot.traces import run_panels, traces_figure
+from isostable.power.engine import faults, names
+from isostable.power.loading import open_grid
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_case(parser, kinds=f"a PSS/E raw file, an ANDES xlsx or json file, or {', '.join(RECIPES)}")
-    add_grid_options(parser.add_argument_group("the grid"))
-    add_fault_options(parser)
+    add_source(parser, GRIDS)
+    add_fault(parser)
     for flag, default, meaning in (
         ("--at", 1.0, "the time of the fault or the trip"),
         ("--until", 10.0, "the end of the run"),
@@ -39,53 +35,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(flag, type=float, default=default, metavar="T", help=f"{meaning} ({default:g} s)")
     parser.add_argument("--all", action="store_true", help="write every variable of every model")
-    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for run.csv and run.png")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_output(parser, "run.csv and run.png", json=False, required=True)
 
 
-def run(args: argparse.Namespace) -> int:
-    import pandas
-
-    if not is_grid(args.case):
-        raise ValueError(
-            f"simulate takes GRID.raw --dyr GRID.dyr, an ANDES xlsx or json file, or one of "
-            f"{', '.join(RECIPES)}, not {args.case!r}."
-        )
-    folder = output_folder(args.out)
-    with working("Reading the grid"), needing_andes():
-        equations, origin = open_grid(args.case, **grid_options(args))
+def run(args: argparse.Namespace) -> bool:
+    options = grid_options(args)
+    del options["trip"]  # here it is an event of the run
+    with working("Reading the grid"):
+        equations, origin = open_grid(args.case, **options)
     event = faults.event_of(equations, args.fault, args.clear, args.impedance, args.trip, args.at)
     result = faults.run(equations, event, args.until, args.step, names.channels(equations, args.all))
-    panels = _panels(equations.without(event.trips), result)
-    verdict = result.failure or f"The grid stays in step to {result.time[-1]:g} s."
-    report("\n".join([f"{origin.name}: {event}.", verdict, *_summary(panels)]))
-    report("\n".join(f"Note: {notice}" for notice in origin.notices))
+    panels = run_panels(equations.without(event.trips), result)
+    verdict = f"{origin.name}: {result.failure or f'The grid stays in step to {result.time[-1]:g} s.'}"
+    rows = [("event", str(event))]
+    for k, (quantity, panel) in enumerate(panels.items()):
+        move, name = max((abs(trace - trace[0]).max(), name) for name, trace in panel.items())
+        rows.append(("largest changes" * (not k), f"{quantity}: {move:.3g}, at {name}"))
+    rows += [("notice", notice) for notice in origin.notices]
     table = np.column_stack([result.time, *(result[name] for name in result.names)])
-    write_table(folder / "run.csv", pandas.DataFrame(table, columns=["time", *result.names]))
-
-    from isostable.plot.traces import plot_traces
-
-    title = f"{origin.name}: {event}\n{verdict} Loads: {origin.loads}."
-    write_figure(folder / "run.png", lambda: plot_traces(result.time, panels, title))
-    report(f"Wrote run.csv and run.png in {folder}.")
-    return FAILED if result.failure else 0
-
-
-def _panels(equations: Equations, result: faults.Transient) -> dict[str, dict[str, Array]]:
-    angles = traces.angles(equations, result)
-    panels = {
-        VOLTAGE: traces.by_device(equations, result, equations.model.voltages),
-        SPEED: traces.speeds(equations, result),
-        ANGLE: angles if len(angles) > 1 else {},
-    }
-    return {quantity: panel for quantity, panel in panels.items() if panel}
-
-
-def _summary(panels: dict[str, dict[str, Array]]) -> list[str]:
-    """The largest move of each quantity."""
-    lines = []
-    for quantity, panel in panels.items():
-        moves = {name: abs(trace - trace[0]).max() for name, trace in panel.items()}
-        name = max(moves, key=moves.__getitem__)
-        lines.append(f"  Largest move in {quantity}: {moves[name]:.3g}, at {name}")
-    return lines
+    title = f"{verdict}\nEvent: {event}. Loads: {origin.loads}."
+    files: Files = [
+        ("run.csv", pd.DataFrame(table, columns=["time", *result.names])),
+        ("run.png", lambda: traces_figure(result.time, panels, title)),
+    ]
+    deliver(args, "\n".join([verdict, *aligned(rows)]), files=files)
+    return bool(result.failure)

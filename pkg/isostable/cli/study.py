@@ -17,73 +17,45 @@ from pathlib import Path
 
 import pandas as pd
 
-from isostable.cli.grids import add_case_or_grid, read_case_or_grid
-from isostable.cli.output import as_json, output_folder, report, write_figure, write_table
-from isostable.cli.sources import is_standard
+import isostable as iso
+from isostable.cli.options import chosen
+from isostable.cli.output import Files, add_output, deliver
+from isostable.cli.sources import add_source, read_case_or_grid
 from isostable.control import ManifoldLaw, Run, export_tables
 from isostable.manifold.reduce import METHODS
-from isostable.numerics.files import write_text
+from isostable.power.loading import is_grid
 from isostable.studies.comparison import LOOPS, Comparison, compare
-
-CONTROL = "control."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_case_or_grid(parser)
-    parser.add_argument(
-        "--input",
-        metavar="NAME",
-        help="for a raw file, the set point to drive; by default one at the plant that oscillates most",
-    )
-    parser.add_argument(
-        "--limit",
-        type=float,
-        metavar="U",
-        help="for a raw file, its bound in p.u.; by default twice the least",
-    )
-    parser.add_argument(
+    add_source(parser)
+    add = parser.add_argument
+    add("--input", metavar="NAME", help="a raw file's set point to drive (at the plant that oscillates most)")
+    add("--limit", type=float, metavar="U", help="its limit in p.u. (twice the minimum actuator limit)")
+    add(
         "--method",
         choices=METHODS,
         default="auto",
-        help="how to build the model: spectral is fast, trajectories is the paper's Algorithm 1, rings "
-        "allows slow modes and limiters, and auto (the default) chooses",
+        help="how to build the model: spectral is fast, trajectories is the paper's Algorithm 1, rings is "
+        "harmonic balance, which allows slow modes and limiters, and auto (the default) chooses",
     )
-    parser.add_argument(
+    add(
         "--loop",
         choices=LOOPS,
         default="open",
         help="open (the default) replays a planned waveform, as the paper does; closed is state feedback",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
-    parser.add_argument(
-        "--out",
-        metavar="DIR",
-        help="write the figures, a CSV time series for each design, study.json and the manifold law's "
-        "look-up tables to this folder, replacing files of the same names",
-    )
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_output(parser, "the figures, each design's time series, study.json and the law's look-up tables")
 
 
 def run(args: argparse.Namespace) -> None:
     control = {}
-    if is_standard(args):  # its files have no table of control settings
-        control = {key.removeprefix(CONTROL): value for key, value in args.set if key.startswith(CONTROL)}
-        args.set = [(key, value) for key, value in args.set if not key.startswith(CONTROL)]
-    case = read_case_or_grid(args)
-    folder = None if args.out is None else output_folder(args.out)
-    study = compare(
-        case,
-        loop=args.loop,
-        method=args.method,
-        input=args.input,
-        limit=args.limit,
-        control=control,
-        progress=not args.quiet,
-    )
-    report(as_json(study.to_dict()) if args.json else study)
-    if folder:
-        _write_data(study, folder)
-        _write_figures(study, folder)
+    if is_grid(args.case):  # its files have no table of control settings
+        control = {key.removeprefix("control."): v for key, v in args.set if key.startswith("control.")}
+        args.set = [(key, value) for key, value in args.set if not key.startswith("control.")]
+    settings = chosen(args, "loop", "method", "input", "limit")
+    study = compare(read_case_or_grid(args), **settings, control=control, progress=not args.quiet)
+    deliver(args, study, study.to_dict(), _files(study, args.out))
 
 
 def _series(run: Run) -> pd.DataFrame:
@@ -101,20 +73,14 @@ def _series(run: Run) -> pd.DataFrame:
     )
 
 
-def _write_data(study: Comparison, folder: Path) -> None:
-    write_text(folder / "study.json", as_json(study.to_dict()) + "\n")
+def _files(study: Comparison, folder: Path) -> Files:
+    yield "study.json", study.to_dict()
     for design in study.designs:
-        name = "{}-{}-{}-{:.12g}.csv".format(study.loop, design.kind, *design.setting)
-        write_table(folder / name, _series(design.run))
+        yield "{}-{}-{}-{:.12g}.csv".format(study.loop, design.kind, *design.setting), _series(design.run)
     law = study.manifold().law
     assert isinstance(law, ManifoldLaw)
-    for suffix in "csv", "mat":
-        export_tables(law, folder / f"law.{suffix}")
-
-
-def _write_figures(study: Comparison, folder: Path) -> None:
-    from isostable import plot
-
+    for name in "law.csv", "law.mat":
+        export_tables(law, folder / name)
+        yield name, folder / name
     for name in "geometry", "response", "physical", "input", "tradeoff":
-        draw = functools.partial(getattr(plot, f"{name}_figure"), study)
-        write_figure(folder / f"{study.loop}-{name}.png", draw)
+        yield f"{study.loop}-{name}.png", functools.partial(getattr(iso.plot, f"{name}_figure"), study)

@@ -16,27 +16,15 @@ import json
 
 import pandas as pd
 
-from isostable.cli.options import add_case, read_case
-from isostable.cli.output import as_json, output_folder, report, write_table
+from isostable.cli.options import add_assignment, chosen, numbers
+from isostable.cli.output import add_output, deliver
+from isostable.cli.sources import add_case, changes
 from isostable.cli.workers import add_runner_options, client
+from isostable.power import load_case
 from isostable.studies import success_rates, sweep
 from isostable.studies.robustness import DESIGN, UNCERTAIN
 
 SENSOR = {"sample_rate": 200, "delay": 0.02, "noise": 0.01}  # the robustness chapter's, for --observer
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write numbers with commas, such as 0.5,1, not {text!r}") from None
-
-
-def _axis(text: str) -> tuple[str, list[float]]:
-    key, equals, values = text.partition("=")
-    if not (key.strip() and equals):
-        raise argparse.ArgumentTypeError(f"write KEY=VALUES, such as inverter.kp=0.5,0.6, not {text!r}")
-    return key.strip(), _numbers(values)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,29 +39,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"the keys that get errors; may be repeated ({', '.join(UNCERTAIN)})",
     )
     add("--seed", type=int, default=0, help="of the errors (0)")
-    add(
-        "--vary",
-        action="append",
-        default=[],
-        type=_axis,
-        metavar="KEY=VALUES",
-        help="also sweep a value of the plant; may be repeated",
-    )
+    add_assignment(parser, "--vary", "KEY=VALUES", "inverter.kp=0.5,0.6", numbers, "also sweep a value")
     add("--redesign", action="store_true", help="design again for each combination of --vary")
-    add("--c-theta", type=_numbers, default=[0.4], metavar="VALUES", help="of the manifold law (0.4)")
-    add("--gamma", type=_numbers, default=[1.0], metavar="VALUES", help="of the linear law, 1/s (1)")
+    add("--c-theta", type=numbers, default=[0.4], metavar="VALUES", help="of the manifold law (0.4)")
+    add("--gamma", type=numbers, default=[1.0], metavar="VALUES", help="of the linear law, 1/s (1)")
     add(
         "--observer",
         action="store_true",
         help="also feed back the PLL frequency alone, at 200 Hz with 20 ms of delay and 1%% noise",
     )
     add_runner_options(parser, "plant", workers=1)
-    add("--json", action="store_true", help="print the rates as JSON instead of a table")
-    add("--out", metavar="DIR", help="write plants.csv and rates.csv here, replacing files of those names")
-    add("--quiet", action="store_true", help="show no progress")
+    add_output(parser, "plants.csv and rates.csv")
 
 
-def _summary(table: pd.DataFrame, rates: pd.DataFrame) -> str:
+def _summary(name: str, table: pd.DataFrame, rates: pd.DataFrame) -> str:
     shown = rates.iloc[:, : list(rates.columns).index(DESIGN[0])].map("{:g}".format)
     shown["law"], shown["loop"] = rates["law"], rates["loop"]
     shown["setting"] = [
@@ -82,46 +61,39 @@ def _summary(table: pd.DataFrame, rates: pd.DataFrame) -> str:
     ]
     shown[["stable", "outside", "failed"]] = rates[["stable", "outside", "failed"]]
     shown["damped"] = [f"{row.successes}/{row.plants - row.stable}" for row in rates.itertuples()]
-    shown["rate (95%)"] = [
+    shown["rate (95% interval)"] = [
         f"{row.rate:.0%} ({row.low:.0%}-{row.high:.0%})" if row.plants > row.stable else "-"
         for row in rates.itertuples()
     ]
-    shown["median effort"] = rates["median_effort"]
-    lines = [shown.to_string(index=False, na_rep="-", float_format="{:.4g}".format)]
+    shown["effort (p.u.² s)"] = rates["median_effort"]
+    needing = rates[rates["plants"] > rates["stable"]]
+    verdict = f"{(needing['rate'] == 1).sum()} of {len(needing)} designs damp every plant that oscillates"
+    lines = [
+        f"{name}: {verdict if len(needing) else 'every plant is stable'}.",
+        shown.to_string(index=False, na_rep="-", float_format="{:.4g}".format),
+        "Plants that are stable need no control. Those outside the method's assumptions, and those",
+        "whose computation failed, count as not damped. The effort is the median of ∫u² dt.",
+    ]
     for status, note in ("failed", "The first failure"), ("lost", "Plants were lost, so run again"):
         if len(rows := table[table["status"] == status]):
             lines.append(f"{note} (plant {rows['plant'].iloc[0]}): {rows['reason'].iloc[0]}")
     return "\n".join(lines)
 
 
-def run(args: argparse.Namespace) -> int:
-    case, vary = read_case(args), dict(args.vary)
+def run(args: argparse.Namespace) -> bool:
+    case, vary = load_case(args.case, changes(args)), dict(args.vary)
     if len(vary) < len(args.vary):
         raise ValueError("--vary names a key twice. Give its values together, with commas.")
-    folder = None if args.out is None else output_folder(args.out)
+    settings = chosen(
+        args, "plants", "error", "seed", "redesign", "c_theta", "gamma", "workers", "checkpoint"
+    )
+    settings |= {"uncertain": args.uncertain or UNCERTAIN, "sensor": SENSOR if args.observer else None}
     with client(args.scheduler) as executor:
-        table = sweep(
-            case,
-            vary,
-            plants=args.plants,
-            error=args.error,
-            uncertain=args.uncertain or UNCERTAIN,
-            seed=args.seed,
-            redesign=args.redesign,
-            c_theta=args.c_theta,
-            gamma=args.gamma,
-            sensor=SENSOR if args.observer else None,
-            workers=args.workers,
-            executor=executor,
-            checkpoint=args.checkpoint,
-            progress=not args.quiet,
-        )
+        table = sweep(case, vary, **settings, executor=executor, progress=not args.quiet)
     rates = success_rates(table)
-    records = json.loads(rates.to_json(orient="records", double_precision=15))
-    report(as_json({"case": case.name, "rates": records}) if args.json else _summary(table, rates))
-    if folder:
-        write_table(folder / "plants.csv", table, float_format=None)
-        write_table(folder / "rates.csv", rates, float_format=None)
+    data = {"case": case.name, "rates": json.loads(rates.to_json(orient="records", double_precision=15))}
+    files = [("plants.csv", table), ("rates.csv", rates)]
+    deliver(args, _summary(case.name, table, rates), data, files, exact=True)
     if failure := table.attrs.get("checkpoint_failure"):
         raise ValueError(failure)
-    return int((table["status"] == "lost").any())
+    return bool((table["status"] == "lost").any())

@@ -17,139 +17,92 @@ examples:
 """
 
 import argparse
-import os
 from pathlib import Path
 
-from isostable.amplitude.curve import WELL_DAMPED
-from isostable.analysis.damping import damping
-from isostable.cli import event
-from isostable.cli.options import add_case
-from isostable.cli.output import as_json, output_folder, report, write_figure
-from isostable.cli.screen import FAILED, ratio
-from isostable.cli.sources import add_grid_options, grid_options, needing_andes
-from isostable.design.tune import tune
-from isostable.numerics.files import write_text
-from isostable.numerics.progress import working
+import isostable as iso
+from isostable.cli import recordings
+from isostable.cli.options import add_assignment, chosen, positive, ratio, refuse
+from isostable.cli.output import Files, add_output, deliver
+from isostable.cli.sources import GRID_OPTIONS, add_source, grid_options
 from isostable.power.loading import is_grid, load_grid
 from isostable.studies.screening import CLEAR
-from isostable.studies.tuning.result import FILES, check_folder
+from isostable.studies.tuning.result import FILES, Tuning, check_folder
 from isostable.studies.tuning.sites import NEW
 from isostable.studies.tuning.verb import tune_grid
 
-FOR_GRIDS = (
-    "target outages vary model clear no_faults workers set dyr loads trip redispatch accept_substitutes"
-)
 
-
-def _bounds(text: str) -> tuple[str, tuple[float, float]]:
-    key, _, bounds = text.partition("=")
-    try:
-        low, high = map(float, bounds.split(":"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"write KEY=LOW:HIGH, such as SEXS.1.K=50:200, not {text!r}"
-        ) from None
-    return key.strip(), (low, high)
+def _bounds(text: str) -> tuple[float, float]:
+    low, high = map(float, text.split(":"))
+    return low, high
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add_case(parser, kinds="a PSS/E raw file, hidden, or the recording of the first probed run")
-    add("runs", nargs="*", default=[], metavar="RUN", help="the recordings of the other runs")
-    add("--json", action="store_true", help="print one JSON object instead of the report")
-    add("--out", metavar="DIR", help="write the results to this folder, replacing older ones")
-    add("--quiet", action="store_true", help="show no progress")
-    group = parser.add_argument_group("a grid")
+    add_source(parser, "a PSS/E raw file, hidden, or the recording of the first probed run")
+    parser.add_argument("runs", nargs="*", default=[], metavar="RUN", help="the recordings of the other runs")
+    group = parser.add_argument_group("tuning a grid")
     add = group.add_argument
     add("--target", type=ratio, metavar="RATIO", help="the damping that every mode must have (5%%)")
     add("--outages", metavar="all|FILE", help="every branch and unit, or those of a file; by default none")
-    add(
-        "--vary",
-        action="append",
-        default=[],
-        type=_bounds,
-        metavar="KEY=LOW:HIGH",
-        help="first move this constant, named as for --set, between these bounds; may be repeated",
-    )
+    meaning = "first move this constant, named as for --set, between these bounds"
+    add_assignment(group, "--vary", "KEY=LOW:HIGH", "SEXS.1.K=50:200", _bounds, meaning)
     add("--model", type=str.upper, choices=list(NEW), help="that of new stabilisers (PSS2B)")
     add("--clear", type=float, metavar="T", help=f"each fault's duration ({CLEAR:g} s)")
     add("--no-faults", action="store_true", help="tune by the eigenvalues alone, which is quicker")
     add("--workers", type=int, metavar="N", help="processes for the faults; by default as many as pay")
-    add_grid_options(group)
     add = parser.add_argument_group("probed runs").add_argument
     add("--input", metavar="NAME", help="the channel that holds the probe")
     add("--signal", metavar="NAME", help="the channel that is to be measured")
-    add("--frequency", type=float, metavar="F", help="look for the oscillation near F, in Hz")
-    event.add_options(parser)
+    add("--frequency", type=positive, metavar="F", help="look for the oscillation near F, in Hz")
+    recordings.add_options(parser)
+    add_output(parser, "tune.json, tune.png, and for a grid its dyr files and tune.html,")
 
 
-def run(args: argparse.Namespace) -> int:
-    if is_grid(args.case):
-        if args.runs:
-            raise ValueError("Give one grid, as GRID.raw --dyr GRID.dyr.")
-        event.refuse(
-            args, ("input", "signal", "frequency", *event.OPTIONS), "is for probed runs, not a grid."
-        )
-        return _grid(args, None if args.out is None else output_folder(args.out))
-    event.refuse(args, tuple(FOR_GRIDS.split()), f"goes with GRID.raw --dyr GRID.dyr, not with {args.case}.")
+def run(args: argparse.Namespace) -> bool:
+    if not is_grid(args.case):
+        _from_recordings(args)
+        return False
+    if args.runs:
+        raise ValueError("Give one grid, as GRID.raw --dyr GRID.dyr.")
+    refuse(args, ("input", "signal", "frequency", *recordings.OPTIONS), "is for probed runs, not a grid.")
+    grid = load_grid(args.case, inputs=[], **grid_options(args))
+    if args.out:
+        check_folder(grid, args.out)
+    given = {
+        name: value for name, value in chosen(args, "target", "model", "clear").items() if value is not None
+    }
+    given |= {"clear": None} if args.no_faults else {}
+    result = tune_grid(grid, args.outages, vary=dict(args.vary), workers=args.workers, **given)
+    deliver(args, result, result.to_dict(), _files(result, args.out))
+    return not result.reached
+
+
+def _files(result: Tuning, folder: Path) -> Files:
+    from isostable.plot.tuning import tuning_figure, tuning_page
+
+    result.write(folder)
+    yield from ((name, folder / name) for name in FILES)
+    yield "tune.json", result.to_dict()
+    yield "tune.png", lambda: tuning_figure(result)
+    yield "tune.html", tuning_page(result) if result.screen else None
+
+
+def _from_recordings(args: argparse.Namespace) -> None:
+    for_grids = *GRID_OPTIONS, "set", "target", "outages", "vary", "model", "clear", "no_faults", "workers"
+    refuse(args, for_grids, f"goes with GRID.raw --dyr GRID.dyr, not with {args.case}.")
     if not (args.input and args.signal):
         raise ValueError(
             "Give GRID.raw --dyr GRID.dyr, or the recordings of probed runs with --input and --signal."
         )
-    _recordings(args, None if args.out is None else output_folder(args.out))
-    return 0
-
-
-def _grid(args: argparse.Namespace, folder: Path | None) -> int:
-    with needing_andes():
-        grid = load_grid(args.case, inputs=[], trip=args.trip, **grid_options(args))
-    if folder:
-        check_folder(grid, folder)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, each of which has one core
-    result = tune_grid(
-        grid,
-        args.outages,
-        target=WELL_DAMPED if args.target is None else args.target,
-        vary=dict(args.vary),
-        model=args.model or "PSS2B",
-        clear=None if args.no_faults else CLEAR if args.clear is None else args.clear,
-        workers=args.workers,
-    )
-    data = as_json(result.to_dict())
-    report(data if args.json else result)
-    if folder:
-        from isostable.plot.tuning import tuning_figure, tuning_page
-
-        result.write(folder)
-        write_text(folder / "tune.json", data + "\n")
-        write_figure(folder / "tune.png", lambda: tuning_figure(result))
-        (folder / "tune.html").unlink(missing_ok=True)  # lest an older page pass for this tuning's
-        if result.screen:
-            with working("Drawing tune.html"):
-                write_text(folder / "tune.html", tuning_page(result))
-        if not args.json:
-            names = ", ".join([*FILES, "tune.json", "tune.png"]) + ", tune.html" * bool(result.screen)
-            report(f"Wrote {names} in {folder}.")
-    return 0 if result.reached else FAILED
-
-
-def _recordings(args: argparse.Namespace, folder: Path | None) -> None:
-    paths = [args.case, *args.runs]
-    runs = [event.read(path, args) for path in paths]
-    for path, each in zip(paths, runs, strict=True):
+    runs = []
+    for path in args.case, *args.runs:
+        runs.append(run := recordings.read(path, args))
         try:
-            each.find(args.input), each.find(args.signal)
+            run.find(args.input), run.find(args.signal)
         except ValueError as error:
             raise ValueError(f"In {path}: {error}") from None
-    curve = damping(
-        runs, signal=args.signal, input=args.input, frequency=args.frequency, between=args.between
-    )
-    design = tune(curve)
-    data = as_json(design.to_dict() | {"curve": curve.to_dict()})
-    found = f"{curve.frequency[-1]:.4g} Hz, with swings of {curve.signal} up to {curve.amplitude[-1]:.3g}"
-    report(data if args.json else f"The runs show an oscillation at {found}.\n{design}")
-    if folder:
-        from isostable.plot.curve import curve_figure
-
-        write_text(folder / "tune.json", data + "\n")
-        write_figure(folder / "tune.png", lambda: curve_figure(curve))
+    curve = iso.damping(runs, **chosen(args, "signal", "input", "frequency", "between"))
+    design = iso.tune(curve)
+    data = design.to_dict() | {"curve": curve.to_dict()}
+    found = f"{curve.frequency[-1]:.4g} Hz, with amplitudes of {curve.signal} up to {curve.amplitude[-1]:.3g}"
+    files: Files = [("tune.json", data), ("tune.png", lambda: iso.plot.curve_figure(curve))]
+    deliver(args, f"{design}\nThe runs show an oscillation at {found}.", data, files)

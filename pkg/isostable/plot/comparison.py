@@ -61,7 +61,7 @@ def physical_figure(study: Comparison) -> Figure:
         axes[3].semilogy(run.time, run.distance, color=color, linewidth=0.8)
     axes[3].axhline(THRESHOLD, color="black", linestyle=":", linewidth=1)
     axes[3].set(ylabel="$d$", xlim=(0, run.time[-1]))
-    title(axes[3], "(d) distance")
+    title(axes[3], "(d) distance from the equilibrium")
     for ax in axes[2:]:
         ax.set_xlabel("time (s)")
     law_legend(figure, study)
@@ -105,7 +105,7 @@ def tradeoff_figure(*studies: Comparison) -> Figure:
                 place = {"xytext": (0, 7 if kind == "linear" else -15), "textcoords": "offset points"}
                 ax.annotate(f"{design.setting[1]:g}", point, ha="center", fontsize=9, color=color, **place)  # type: ignore[arg-type]
         ax.axhline(THRESHOLD, color="black", linestyle=":", linewidth=1)
-        ax.set(xlabel="effort $E_u$ (p.u.$^2$ s)", ylabel="$d(T_c)$")
+        ax.set(xlabel="effort $E_u$ (p.u.$^2$ s)", ylabel="final distance $d(T_c)$")
         ax.margins(0.1, 0.17)
         title(ax, f"{study.case.name}, {study.loop} loop")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)

@@ -11,20 +11,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from isostable.amplitude.curve import WELL_DAMPED, Curve
+from isostable.analysis.mode import hertz
 from isostable.numerics.names import placed
-from isostable.plot.style import CYCLE, MANIFOLD, PALETTE, UNCONTROLLED
+from isostable.plot.style import CYCLE, MANIFOLD, PALETTE, UNCONTROLLED, plain
 
 if TYPE_CHECKING:
     from isostable.amplitude.evidence import Ringdown
 
-RUN, CORNER, GROWING, FAULT = PALETTE[1], PALETTE[2], PALETTE[3], MANIFOLD
-DECADES = 20  # a curve whose swings span a larger factor gets a logarithmic axis
+RUN, GROWING = PALETTE[1], PALETTE[3]
+DECADES = 20  # a curve whose amplitudes span a larger factor gets a logarithmic axis
 HEADROOM = 3  # the damping axis ends at this many times the largest ratio up to the last cycle
 
 
-def plain(text: str) -> str:
-    """A user's words, in which a dollar sign starts no formula."""
-    return text.replace("$", r"\$")
+def ratio_band(curve: Curve) -> np.ndarray:
+    """The ends of the 90% interval of a recorded curve's damping ratio, in percent."""
+    assert curve.growth_interval is not None
+    return -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
 
 
 def _shown(curve: Curve) -> slice:
@@ -38,45 +40,46 @@ def _shown(curve: Curve) -> slice:
 
 def _draw(top: Axes, bottom: Axes, curve: Curve, runs: Sequence[Ringdown]) -> None:
     part = _shown(curve)
-    swing, ratio = curve.amplitude[part], 100 * curve.ratio[part]
+    size, ratio = curve.amplitude[part], 100 * curve.ratio[part]
     top.axhline(0, color=UNCONTROLLED, linewidth=0.8)
     if ratio.max() > 100 * WELL_DAMPED / 2:
         top.axhline(100 * WELL_DAMPED, color=UNCONTROLLED, linestyle=":", label=f"{WELL_DAMPED:.0%} damping")
     solved, onward = slice(curve.balanced), slice(curve.balanced - 1, None)
     for axes, values in (top, ratio), (bottom, curve.frequency[part]):
         axes.plot(
-            swing[solved], values[solved], color=CYCLE, label="harmonic balance" if curve.system else "curve"
+            size[solved], values[solved], color=CYCLE, label="harmonic balance" if curve.system else "curve"
         )
-        if len(swing) > curve.balanced:
-            x, y, label = swing[onward], values[onward], "carried on by runs"
+        if len(size) > curve.balanced:
+            x, y, label = size[onward], values[onward], "carried on by runs"
             axes.plot(x, y, "s--", color=RUN, markersize=4, markevery=slice(1, None), label=label)
     if (ratio < 0).any():
-        rising = swing >= np.maximum.accumulate(swing)
+        rising = size >= np.maximum.accumulate(size)
         under = np.minimum(ratio[rising], 0)
         top.fill_between(
-            swing[rising], under, color=GROWING, alpha=0.3, linewidth=0, label="the oscillation grows"
+            size[rising], under, color=GROWING, alpha=0.3, linewidth=0, label="negatively damped"
         )
-    if curve.growth_interval is not None and curve.frequency_interval is not None:
-        band = -100 * curve.growth_interval / np.hypot(curve.growth_interval, 2 * np.pi * curve.frequency)
-        top.fill_between(swing, *band[:, part], color=UNCONTROLLED, alpha=0.3, label="90% interval")
-        bottom.fill_between(swing, *curve.frequency_interval[:, part], color=UNCONTROLLED, alpha=0.3)
+    if curve.frequency_interval is not None:
+        top.fill_between(
+            size, *ratio_band(curve)[:, part], color=UNCONTROLLED, alpha=0.3, label="90% interval"
+        )
+        bottom.fill_between(size, *curve.frequency_interval[:, part], color=UNCONTROLLED, alpha=0.3)
     for corner in curve.first_corners()[:1]:
-        top.axvline(corner.amplitude, color=CORNER, linestyle="--", label="first limiter acts")
+        top.axvline(corner.amplitude, color=PALETTE[2], linestyle="--", label="limiter onset")
     for run in runs:
-        on = run.amplitude <= swing.max()
+        on = run.amplitude <= size.max()
         top.plot(run.amplitude[on], 100 * run.ratio[on], ".", color=RUN, label="runs that check it")
         bottom.plot(run.amplitude[on], run.frequency[on], ".", color=RUN)
     for cycle in curve.cycles:
         face, label = (CYCLE, "stable limit cycle") if cycle.attracting else ("white", "unstable limit cycle")
         top.plot(cycle.amplitude, 0, "o", color=CYCLE, markerfacecolor=face, label=label, zorder=3)
     left = curve.fault and curve.fault.amplitude
-    most = max(swing.max(), 1.1 * (curve.threshold or 0), 1.1 * (left or 0))
+    most = max(size.max(), 1.1 * (curve.threshold or 0), 1.1 * (left or 0))
     if left:
-        top.axvline(left, color=FAULT, linewidth=2, label="left by the fault")
+        top.axvline(left, color=MANIFOLD, linewidth=2, label="left by the fault")
     if curve.basin and curve.threshold is not None:
         top.axvspan(curve.threshold, 2 * most, color=GROWING, alpha=0.12, linewidth=0, label="no return")
-    if curve.origin is not None and most > DECADES * swing[1]:
-        bottom.set(xscale="log", xlim=(swing[1] / 3, 1.2 * most))
+    if curve.origin is not None and most > DECADES * size[1]:
+        bottom.set(xscale="log", xlim=(size[1] / 3, 1.2 * most))
     else:
         bottom.set_xlim(0, 1.03 * most)
         bottom.xaxis.set(major_locator=MaxNLocator(4), major_formatter="{x:g}")
@@ -98,15 +101,13 @@ def curve_figure(curves: Curve | Sequence[Curve], runs: Sequence[Sequence[Ringdo
         grid.T, curves, runs or [curve.runs for curve in curves], strict=True
     ):
         _draw(top, bottom, curve, checks)
-        rate = "Hz" if curve.time_unit == "s" else f"per {curve.time_unit or 'unit of time'}"
+        rate = hertz(curve.time_unit)
         unit = curve.system.state_units[curve.system.index(curve.signal)] if curve.system else ""
         gap = "\n" if len(curves) > 1 else " "
         top.set_title(plain(f"The mode at {curve.frequency[0]:.3g} {rate}"))
-        bottom.set_xlabel(
-            plain(f"Amplitude of{gap}{placed(curve.variables, curve.signal)}" + f" ({unit})" * bool(unit))
-        )
+        bottom.set_xlabel(plain(f"Amplitude of{gap}{placed(curve.variables, curve.signal)}", unit))
     grid[0, 0].set_ylabel("Damping ratio (%)")
-    grid[1, 0].set_ylabel(plain(f"Frequency ({rate})"))
+    grid[1, 0].set_ylabel(plain("Frequency", rate))
     entries = {
         label: handle
         for top in grid[0]

@@ -66,7 +66,7 @@ def geometry_figure(study: Comparison) -> Figure:
         axis.labelpad = 10
         axis.set_pane_color((1, 1, 1, 0))
     space.locator_params(nbins=4)
-    top.colorbar(shades, ax=space, label="$η$", shrink=0.65, pad=0.1)
+    top.colorbar(shades, ax=space, label="depth $η$", shrink=0.65, pad=0.1)
     title(space, f"(a) level sets and trajectories, in the states of {study.setting.device}")
     names = f"(b) the last {run.window:.3g} s, and the cycle", "(c) near the equilibrium"
     for ax, name, only_last in zip(bottom.subplots(1, 2), names, (False, True), strict=True):
@@ -89,15 +89,15 @@ def _map(ax: Axes, theta: Array, eta: Array, values: Array) -> None:
     decades = 10 ** np.arange(np.log10(low), np.log10(top), 1 + np.log10(top / low) // 4)
     ax.figure.colorbar(image, ax=ax, ticks=[*-decades, 0, *decades]).minorticks_off()
     ax.set_xticks([0, np.pi, 2 * np.pi], ["0", "π", "2π"])
-    ax.set(xlabel="$θ$ (rad)", ylim=(eta[0], eta[-1]))
+    ax.set(xlabel="phase $θ$ (rad)", ylim=(eta[0], eta[-1]))
 
 
-def _turns(ax: Axes, theta: Array, eta: Array) -> None:
-    """One turn of the phase at the beginning, in the middle and at the end."""
+def _periods(ax: Axes, theta: Array, eta: Array) -> None:
+    """One period of the phase at the beginning, in the middle and at the end."""
     count = int(theta[-1] // (2 * np.pi))
-    for turn in {0, count // 2, max(0, count - 1)}:
-        inside = theta // (2 * np.pi) == turn
-        ax.plot(theta[inside] - 2 * np.pi * turn, eta[inside], color="black", linewidth=1.6, clip_on=False)
+    for k in {0, count // 2, max(0, count - 1)}:
+        inside = theta // (2 * np.pi) == k
+        ax.plot(theta[inside] - 2 * np.pi * k, eta[inside], color="black", linewidth=1.6, clip_on=False)
 
 
 def _decomposition(ax: Axes, model: ReducedModel, plan: Plan, theta: Array, eta: Array) -> None:
@@ -107,7 +107,7 @@ def _decomposition(ax: Axes, model: ReducedModel, plan: Plan, theta: Array, eta:
     ends = np.interp(angle[: len(starts)] + 2 * np.pi, angle, plan.time)
 
     def mean(values: Array) -> Array:
-        """Over one turn of the oscillation."""
+        """Over one period of the oscillation."""
         total = cumulative_trapezoid(values, plan.time, initial=0)
         return (np.interp(ends, plan.time, total) - total[: len(starts)]) / (ends - starts)
 
@@ -135,9 +135,9 @@ def response_figure(study: Comparison) -> Figure:
     )
     for ax, (name, response) in zip(maps, responses, strict=True):
         _map(ax, theta, eta, response(theta, eta[:, None])[..., 0])
-        _turns(ax, plan.theta, plan.eta)
+        _periods(ax, plan.theta, plan.eta)
         title(ax, name)
-    maps[0].set_ylabel("$η$")
+    maps[0].set_ylabel("depth $η$")
     rates = bottom.subplots()
     _decomposition(rates, model, plan, plan.theta, plan.eta)
     title(rates, f"(c) radial rate along the plan, {design.law.label}")

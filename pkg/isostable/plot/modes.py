@@ -1,6 +1,7 @@
 """The eigenvalues of a model or a recording, above the shapes of its first modes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,10 @@ from matplotlib.figure import Figure, SubFigure
 from isostable.amplitude.curve import WELL_DAMPED
 from isostable.analysis.measured import MeasuredMode, MeasuredModes
 from isostable.analysis.mode import Mode, Modes
-from isostable.plot.curve import plain
 from isostable.plot.event import draw_signal, short
-from isostable.plot.style import PALETTE, UNCONTROLLED
+from isostable.plot.style import PALETTE, UNCONTROLLED, headline, plain
 
-SHAPES, NAMED = 3, 5  # shapes that are drawn, and the arrows in each that are named
+NAMED = 5  # arrows in each shape
 HEAVY = 0.5  # a mode with a larger damping ratio does not set the axes
 
 
@@ -24,10 +24,10 @@ def _draw_eigenvalues(axes: Axes, modes: Modes, target: float, numbers: Sequence
     growths = [0, edge, *(mode.eigenvalue.real for mode in near)]
     margin = 0.08 * np.ptp(growths) or 0.1
     axes.axvline(0, color=UNCONTROLLED, linewidth=0.8)
-    axes.plot([0, edge], [0, top], ":", color=PALETTE[0], label=f"{100 * target:g}% damping")
+    axes.plot([0, edge], [0, top], ":", color=PALETTE[0], label=f"{100 * target:g}% damping, the target")
     for under, marker, colour, label in (
-        (True, "s", PALETTE[3], "under it"),
-        (False, "o", PALETTE[1], "meets it"),
+        (True, "s", PALETTE[3], "under the target"),
+        (False, "o", PALETTE[1], "meets the target"),
     ):
         if points := [(m.eigenvalue.real, m.frequency) for m in modes if (m.ratio < target) == under]:
             axes.plot(*np.transpose(points), marker, color=colour, markersize=5, label=label, zorder=3)
@@ -40,25 +40,28 @@ def _draw_eigenvalues(axes: Axes, modes: Modes, target: float, numbers: Sequence
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_shape(axes: Axes, mode: Mode, title: str) -> None:
-    """Channels differ in their units, so a recording's arrows are as long as each shows the mode."""
+def _draw_shape(axes: Axes, mode: Mode, title: str, colours: dict[str, str]) -> None:
+    """Channels differ in their units, so a recording's arrows are as long as each shows the mode.
+
+    `colours` holds those of the last shape's named arrows, and is given this one's.
+    """
     shape = dict(mode.shape)
     if isinstance(mode, MeasuredMode):
         shape = {name: np.sign(shape[name]) * share**0.5 for name, share in mode.participation.items()}
     ranked = sorted(shape, key=lambda name: -abs(shape[name]))
     across = [name for name in ranked if (shape[name] / shape[ranked[0]]).real < 0]
     named = list(dict.fromkeys([ranked[0], *across[:2], *ranked]))[:NAMED]
-    for name in [*named, *(name for name in ranked if name not in named)]:
-        arrow, is_named = shape[name] / shape[ranked[0]], name in named
-        style = (
-            dict(color=PALETTE[named.index(name)], label=short(mode.label(name)))
-            if is_named
-            else dict(color="#CCCCCC", zorder=1)
-        )
+    kept = {name: colours[name] for name in named if name in colours}
+    free = [colour for colour in PALETTE if colour not in kept.values()]
+    colours.clear()
+    colours.update(kept | dict(zip((name for name in named if name not in kept), free, strict=False)))
+    for name in dict.fromkeys([*colours, *ranked]):
+        arrow, style = shape[name] / shape[ranked[0]], dict[str, Any](color="#CCCCCC", zorder=1)
+        if name in colours:
+            style = dict(color=colours[name], label=short(mode.label(name)))
         axes.plot([np.angle(arrow)] * 2, [0, abs(arrow)], "-o", markevery=[1], markersize=4, **style)
     axes.set(title=title, ylim=(0, 1.05), yticks=[0.5, 1], yticklabels=[], xticks=np.arange(4) * np.pi / 2)
-    axes.set_xticklabels(["0°", "", "180°", ""])
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.03), fontsize=8, handlelength=1)
+    axes.set_xticklabels(["0°", "", "", ""])
 
 
 def _draw_stretches(figure: SubFigure, modes: MeasuredModes) -> None:
@@ -69,7 +72,9 @@ def _draw_stretches(figure: SubFigure, modes: MeasuredModes) -> None:
     for k, between in enumerate(stretches[: len(modes)]):
         bars.plot(between, [-(k % 6)] * 2, color=PALETTE[1])
         bars.text(between[1], -(k % 6), f" {k + 1}", va="center", fontsize=8)
-    bars.set(title=axes.get_ylabel() + ", below each mode's stretch" * bool(modes), ymargin=0.15)
+    bars.set(
+        title=axes.get_ylabel() + ". Each bar is the stretch fitted for a mode" * bool(modes), ymargin=0.15
+    )
     bars.set_axis_off()
     axes.set_ylabel("")
 
@@ -80,18 +85,24 @@ def modes_figure(modes: Modes, target: float = WELL_DAMPED, numbers: Sequence[in
     `numbers` chooses other shapes, counted from 1. For a recording, the signal and each mode's stretch come
     first.
     """
-    numbers = range(1, min(len(modes), SHAPES) + 1) if numbers is None else numbers
-    heights = [2.8] * isinstance(modes, MeasuredModes) + [3.0, 3.3][
-        : 2 if modes else not hasattr(modes, "event")
-    ]
-    figure = Figure(figsize=(8.4, sum(heights)), layout="constrained")
+    numbers = range(1, min(len(modes), 3) + 1) if numbers is None else numbers
+    heights = [3.0, 3.8] if modes else [3.0]
+    if isinstance(modes, MeasuredModes):
+        heights = [2.8, *heights] if modes else [2.8]
+    figure, colours = Figure(figsize=(8.4, 0.5 + sum(heights)), layout="constrained"), dict[str, str]()
+    headline(figure, f"{modes.name}: {modes.verdict(target)}.".replace(". The ", ".\nThe "))
     rows = list(figure.subfigures(len(heights), hspace=0.04, squeeze=False, height_ratios=heights).flat)
     if isinstance(modes, MeasuredModes):
         _draw_stretches(rows.pop(0), modes)
     if rows:
         _draw_eigenvalues(rows[0].subplots(), modes, target, numbers)
-    for k, number in enumerate(numbers, 1):
+    if numbers:
+        grid = rows[1].add_gridspec(2, len(numbers), height_ratios=(2, 1))
+    for k, number in enumerate(numbers):
         mode = modes[number - 1]
-        title = plain(f"{number}: {mode.frequency:.3g} {modes.unit}, {mode.ratio:.1%}")
-        _draw_shape(rows[1].add_subplot(1, len(numbers), k, projection="polar"), mode, title)
+        title = plain(f"Shape of mode {number}\n{mode.frequency:.3g} {modes.unit}, {mode.ratio:.1%} damping")
+        axes, key = rows[1].add_subplot(grid[0, k], projection="polar"), rows[1].add_subplot(grid[1, k])
+        _draw_shape(axes, mode, title, colours)
+        key.legend(*axes.get_legend_handles_labels(), loc="upper center", fontsize=8, borderaxespad=0)
+        key.set_axis_off()
     return figure

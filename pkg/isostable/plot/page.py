@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 
 from isostable._version import __version__
 from isostable.plot.display import asset, encode
-from isostable.plot.style import STYLE
+from isostable.plot.style import FILE_DPI, STYLE
 from isostable.plot.traces import outage_figure
 from isostable.power.engine import traces
 from isostable.studies.ranking import PARTS, Outage, Screen, shown
 
 DRAWN = 4  # outages that get a figure
-DOTS_PER_INCH = 160
 KEY = (
     "Worst first. Mode and eigenvalue are the frequency and the damping of the least damped mode of the grid "
     "without the element. The run is that of the worst fault, with the damping in its first and its last "
@@ -46,7 +45,7 @@ def _tag(name: str, text: object, attributes: str = "") -> str:
 
 
 def _image(figure: Figure, alt: str) -> str:
-    return f'<img alt="{escape(alt)}" src="data:image/png;base64,{encode(figure, "png", DOTS_PER_INCH)}">'
+    return f'<img alt="{escape(alt)}" src="data:image/png;base64,{encode(figure, "png", FILE_DPI)}">'
 
 
 def _table(head: Iterable[object], bodies: Iterable[str]) -> str:

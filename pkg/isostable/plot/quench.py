@@ -9,7 +9,7 @@ from isostable.control.simulation.metrics import THRESHOLD
 from isostable.design.quench import Quench
 from isostable.design.tuning.design import demand
 from isostable.numerics.names import placed
-from isostable.plot.style import CYCLE, LINEAR, UNCONTROLLED
+from isostable.plot.style import CYCLE, LINEAR, UNCONTROLLED, plain
 
 
 def traced(result: Quench) -> str:
@@ -19,11 +19,6 @@ def traced(result: Quench) -> str:
     return result.law.signal if isinstance(result.law, Stabiliser) else usual
 
 
-def _label(name: str, unit: str) -> str:
-    """A user's name and unit as plain text, in which a dollar sign starts no formula."""
-    return (f"{name} ({unit})" if unit else name).replace("$", r"\$")
-
-
 def growth_figure(result: Quench) -> Figure:
     """The mode's growth and the damping that the law adds, against amplitude, on the curve.
 
@@ -31,24 +26,26 @@ def growth_figure(result: Quench) -> Figure:
     """
     curve, system, amplitude = result.curve, result.run.plant, result.curve.amplitude
     limits = np.array([result.limit, min(result.least_limit, np.finfo(float).max)])
-    pull, least = amplitude * averages.added_damping(curve, *demand(curve, result.law), limits)
+    added, least = amplitude * averages.added_damping(curve, *demand(curve, result.law), limits)
     needed = amplitude * averages.excess(curve, result.target or 0.0)
     figure = Figure(layout="constrained")
     axes = figure.subplots()
     aim = f"needed for {100 * result.target:g}% damping" if result.target else "growth with no input"
     axes.plot(amplitude, needed, color=CYCLE, label=aim)
-    axes.plot(amplitude, pull, color=LINEAR, label=f"taken away by the law, at the limit {result.limit:.3g}")
+    per = f" {system.input_units[system.input_names.index(result.inputs[0])]}".rstrip()
+    axes.plot(
+        amplitude, added, color=LINEAR, label=plain(f"added damping, at a limit of {result.limit:.3g}{per}")
+    )
     if result.least_limit < np.inf:
-        axes.plot(amplitude, least, ":", color=LINEAR, label=f"at the least limit, {result.least_limit:.3g}")
+        label = plain(f"at the minimum actuator limit, {result.least_limit:.3g}{per}")
+        axes.plot(amplitude, least, ":", color=LINEAR, label=label)
     axes.fill_between(
-        amplitude, pull, needed, where=needed > pull, interpolate=True, color=UNCONTROLLED, alpha=0.4
+        amplitude, added, needed, where=needed > added, interpolate=True, color=UNCONTROLLED, alpha=0.4
     )
     unit = system.state_units[system.index(curve.signal)]
-    axes.set(
-        xlim=(0, amplitude.max()),
-        xlabel=_label(f"Amplitude of {placed(curve.variables, curve.signal)}", unit),
-    )
-    axes.set(ylabel=_label("Rate of the amplitude", f"{unit or 1}/{system.time_unit or 'time'}"))
+    axes.set_xlabel(plain(f"Amplitude of {placed(curve.variables, curve.signal)}", unit))
+    axes.set_ylabel(plain("Rate of the amplitude", f"{unit or 1}/{system.time_unit or 'time'}"))
+    axes.set(xlim=(0, amplitude.max()), title="The oscillation dies where the added damping is the greater")
     axes.locator_params(axis="x", nbins=6)
     axes.legend()
     return figure
@@ -64,18 +61,17 @@ def run_figure(result: Quench) -> Figure:
         placed(*each).replace(" at ", "\nat ")
         for each in ((system.state_names, name), (system.input_names, result.inputs[0]))
     )
-    variable.set(ylabel=_label(shown, system.state_units[system.index(name)]))
-    variable.set(title=_label(f"{system.name}: {'quenched' if result.quenched else 'NOT quenched'}", ""))
+    variable.set(ylabel=plain(shown, system.state_units[system.index(name)]))
+    variable.set(
+        title=plain(f"{system.name}: the oscillation is {'quenched' if result.quenched else 'NOT quenched'}")
+    )
     used = np.flatnonzero(result.law.limit)
     inputs.plot(run.time, run.input[:, used], color=LINEAR, linewidth=0.8)
-    inputs.set(ylabel=_label(acting, system.input_units[used[0]]) if len(used) == 1 else "Inputs")
-    amplitude.plot(run.time, run.amplitude, color=CYCLE)
-    amplitude.axhline(THRESHOLD, color=UNCONTROLLED, linestyle=":")
-    amplitude.set(
-        xlim=(0, run.time[-1]),
-        ylim=(0, None),
-        ylabel="Largest share left",
-        xlabel=_label("Time", system.time_unit),
-    )
+    inputs.set(ylabel=plain(acting, system.input_units[used[0]]) if len(used) == 1 else "Inputs")
+    amplitude.plot(run.time, 100 * run.amplitude, color=CYCLE)
+    amplitude.axhline(100 * THRESHOLD, color=UNCONTROLLED, linestyle=":", label=f"{THRESHOLD:.0%}: quenched")
+    amplitude.legend()
+    amplitude.set(xlabel=plain("Time", system.time_unit), ylabel="Residual\namplitude (%)")
+    amplitude.set(xlim=(0, run.time[-1]), ylim=(0, None))
     figure.align_ylabels()
     return figure

@@ -1,22 +1,22 @@
 """The pictures of a simulated fault or trip."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from isostable.numerics.compiling import Array
-from isostable.plot.style import CYCLE, LINEAR, PALETTE, UNCONTROLLED
+from isostable.plot.style import CYCLE, LINEAR, PALETTE, UNCONTROLLED, headline, plain
+from isostable.power.engine.equations import Equations
+from isostable.power.engine.faults import Transient
+from isostable.power.engine.traces import angles, by_device, speeds
 from isostable.studies.decay import Decay
 
 NAMED = 4  # traces in each panel: more colours than these are hard to follow
 MOST = 200  # traces in each panel: more would only fill it with grey
-WIDTH = 90  # characters in a line of the title
-FLAT = 1e-4  # the least height of a panel, in its units, so that rounding error does not look like a swing
+FLAT = 1e-4  # the least height of a panel, in its units, so that rounding error does not look like motion
 
 Panels = Mapping[str, Mapping[str, Array]]
 
@@ -45,12 +45,18 @@ def _draw(
     return drawn
 
 
-def _as_text(legend: Legend) -> None:
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+def run_panels(equations: Equations, run: Transient) -> Panels:
+    """The voltages, speeds and angles of a run, as far as the grid has them."""
+    relative = angles(equations, run)
+    panels = {
+        "voltage (p.u.)": by_device(equations, run, equations.model.voltages),
+        "speed (p.u.)": speeds(equations, run),
+        "relative rotor angle (°)": relative if len(relative) > 1 else {},
+    }
+    return {quantity: panel for quantity, panel in panels.items() if panel}
 
 
-def plot_traces(time: Array, panels: Panels, title: str) -> Figure:
+def traces_figure(time: Array, panels: Panels, title: str) -> Figure:
     """A panel for each quantity. The traces that move most are named."""
     figure = Figure(figsize=(8.0, 0.8 + 2.0 * len(panels)))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
@@ -59,15 +65,14 @@ def plot_traces(time: Array, panels: Panels, title: str) -> Figure:
         if set(names) != set(traces):  # a machine keeps its colour from one panel to the next
             names = _ranked(traces)
         drawn = _draw(ax, time, quantity, traces, names[:NAMED])
-        _as_text(ax.legend(drawn, names[:NAMED], loc="upper left", bbox_to_anchor=(1.0, 1.0)))
+        ax.legend(drawn, [*map(plain, names[:NAMED])], loc="upper left", bbox_to_anchor=(1.0, 1.0))
     axes[-1].set_xlabel("time (s)")
     figure.align_ylabels()
-    lines = (textwrap.fill(line, WIDTH) for line in title.splitlines())  # matplotlib's own wrapping reads $
-    figure.suptitle("\n".join(lines), parse_math=False, fontsize="medium")
+    headline(figure, title)
     return figure
 
 
-def draw_decays(ax: Axes, decays: Sequence[Decay], ratio: float | None, target: float) -> None:
+def _draw_decays(ax: Axes, decays: Sequence[Decay], ratio: float | None, target: float) -> None:
     """A run's damping against its amplitude, beside the eigenvalue's `ratio` and the target."""
     ax.axhspan(-100, 100 * target, color=UNCONTROLLED, alpha=0.2, lw=0, label="under the target")
     if ratio is not None:
@@ -90,10 +95,10 @@ def outage_figure(
     drawn = [_draw(ax, time, *panel, named) for ax, panel in zip(axes, panels.items(), strict=True)]
     for ax in axes:
         ax.set_xlabel("time (s)")
-    columns = NAMED if len("".join(named)) < 0.8 * WIDTH else NAMED // 2
-    _as_text(figure.legend(drawn[0], named, loc="outside upper center", ncols=columns, fontsize=9))
+    columns = NAMED if len("".join(named)) < 72 else NAMED // 2  # letters across the figure
+    figure.legend(drawn[0], [*map(plain, named)], loc="outside upper center", ncols=columns, fontsize=9)
     if decays:
-        draw_decays(last, decays, ratio, target)
+        _draw_decays(last, decays, ratio, target)
         last.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, fontsize=9, columnspacing=0.8)
     else:
         last.set_axis_off()

@@ -11,7 +11,7 @@ from isostable.plot.page import Section, screen_page
 from isostable.plot.style import CYCLE, LINEAR, STYLE, UNCONTROLLED
 from isostable.studies.tuning.result import Tuning
 
-CASES, PANELS, COLUMNS = 16, 12, 3  # the most that are drawn
+CASES, PANELS = 16, 12  # the most that are drawn
 PHASES = (
     "The ideal lead makes up for the lag from the exciter to the torque, with all rotors held, in the intact "
     "grid. A stabiliser that is on it adds damping alone. The gain margin is the factor on its gain at "
@@ -20,11 +20,17 @@ PHASES = (
 
 
 def tuning_figure(tuning: Tuning) -> Figure:
-    """The least damping of the cases that were worst, before and after, and in their faults' runs."""
+    """The least damping of the worst cases before and after a tuning, and in their faults' runs."""
     table = tuning.table.sort_values("ratio_before").head(CASES)
     figure, rows = Figure(figsize=(7, 1.3 + 0.24 * len(table)), layout="constrained"), np.arange(len(table))
     ax = figure.subplots()
-    ax.axvline(100 * tuning.target, color=CYCLE, linestyle=":", linewidth=1, label="target")
+    ax.axvline(
+        100 * tuning.target,
+        color=CYCLE,
+        linestyle=":",
+        linewidth=1,
+        label=f"target, {100 * tuning.target:g}%",
+    )
     for screen, column, when, color, shift in (
         (tuning.screen_before, "ratio_before", "before", UNCONTROLLED, -0.15),
         (tuning.screen, "ratio", "after", LINEAR, 0.15),
@@ -46,7 +52,7 @@ def phase_figure(tuning: Tuning) -> Figure:
     margins = tuning.margins[:PANELS]
     if not margins:
         raise ValueError("No stabiliser was changed or added, so there is no phase to draw.")
-    columns = len(margins) if len(margins) <= COLUMNS else 2 if len(margins) == 4 else COLUMNS
+    columns = 2 if len(margins) == 4 else min(len(margins), 3)
     rows = math.ceil(len(margins) / columns)
     figure = Figure(figsize=(7, 0.8 + 2 * rows), layout="constrained")
     axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()

@@ -10,7 +10,6 @@ from scipy import linalg
 
 import isostable as iso
 from isostable.cli import main
-from isostable.cli import record as command
 from isostable.control import Stabiliser
 from isostable.design.quench.places import places
 from isostable.power.psse import record
@@ -109,15 +108,10 @@ def test_the_run_with_the_record_is_the_run_with_the_clipped_filter(grid):
         ("SEXS.4.vref", "omega GENROU 1", "No standard record measures omega GENROU 1"),
     ],
 )
-def test_a_design_with_no_record_says_what_to_do_and_leaves_no_stale_file(
-    grid, tmp_path, name, signal, advice
-):
+def test_a_design_with_no_record_says_what_to_do(grid, name, signal, advice):
     law = law_for(grid, name, signal, 1.0)
-    entry = command.Entry.of(grid, law)
-    (tmp_path / command.FILE).write_text("an older design's")
-    entry.write(tmp_path)
-    assert advice in entry.advice and grid.installed(law) is None
-    assert not list(tmp_path.iterdir())
+    entry = record.record(grid, law)
+    assert entry.text is None and advice in entry.advice and grid.installed(law) is None
 
 
 def first(grid, costs):

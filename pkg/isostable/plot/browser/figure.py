@@ -19,14 +19,14 @@ from isostable.plot.display import Bundle, asset, bundle, notebook_widget, publi
 
 SCENES = {
     "push": "A dot circles on the manifold, beside scrolling traces of one state and of the input.",
-    "kick": "A kicked state returns to the cycle, at the point and in the time that were predicted.",
+    "kick": "A kicked state reperiods to the cycle, at the point and in the time that were predicted.",
     "law": "A spiral from the cycle towards the equilibrium, with its amplitude and input against time.",
     "replay": "The amplitude under a replayed input and under feedback, and the replayed input's timing.",
     "tug": "The growth and the input's added damping against amplitude, beside the run that results.",
 }
 SOURCES = ("model", "run", "drawing", "surface", "controls", "stage", "push", "kick", "laws", "figure")
-TURNS, MOST_TURNS = 50, 500  # a run's default length, and the most that a slider can redraw briskly
-QUENCH_TURNS = 20  # the default limit is about enough to quench in this many turns
+PERIODS, MOST_PERIODS = 50, 500  # a run's default length, and the most that a slider can redraw briskly
+QUENCH_PERIODS = 20  # the default limit is about enough to quench in this many periods
 TUG_GROWTHS = 8  # a tug of war lasts this many times 1/α, since near the least limit it is slow
 
 
@@ -144,7 +144,7 @@ def _actuator(model: ReducedModel, column: int, scene: str, limit: float | None)
             warnings.simplefilter("ignore", UserWarning)
         least = smallest_limit(model, column)
     if limit is None:
-        growth = model.equilibrium.unstable_eigenvalue.real * QUENCH_TURNS * model.cycle.period
+        growth = model.equilibrium.unstable_eigenvalue.real * QUENCH_PERIODS * model.cycle.period
         limit = float(f"{least * (2 if scene == 'tug' else 2 + 3 / growth):.2g}")
     return {
         "limit": checks.number("limit", limit),
@@ -157,13 +157,13 @@ def _actuator(model: ReducedModel, column: int, scene: str, limit: float | None)
 def _horizon(model: ReducedModel, scene: str, horizon: float | None) -> float:
     period = model.cycle.period
     if horizon is None:
-        turns = (
-            TUG_GROWTHS / (model.equilibrium.unstable_eigenvalue.real * period) if scene == "tug" else TURNS
+        periods = (
+            TUG_GROWTHS / (model.equilibrium.unstable_eigenvalue.real * period) if scene == "tug" else PERIODS
         )
-        return float(period * np.clip(turns, QUENCH_TURNS, MOST_TURNS))
-    if not period <= checks.number("horizon", horizon) <= MOST_TURNS * period:
+        return float(period * np.clip(periods, QUENCH_PERIODS, MOST_PERIODS))
+    if not period <= checks.number("horizon", horizon) <= MOST_PERIODS * period:
         raise ValueError(
-            f"horizon must be from 1 to {MOST_TURNS} periods, which is {period:.4g} to "
-            f"{MOST_TURNS * period:.4g} {model.time_unit}, not {horizon:g}."
+            f"horizon must be from 1 to {MOST_PERIODS} periods, which is {period:.4g} to "
+            f"{MOST_PERIODS * period:.4g} {model.time_unit}, not {horizon:g}."
         )
     return float(horizon)

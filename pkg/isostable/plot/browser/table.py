@@ -16,7 +16,7 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 
 ANGLES = fourier.phases(256)
-TOLERANCE = 1e-4  # relative; a run of 20 turns then stays well within 1e-3 of the package's
+TOLERANCE = 1e-4  # relative; a run of 20 periods then stays well within 1e-3 of the package's
 FIRST_ISOSTABLES, MOST_ISOSTABLES = 49, 200  # with MOST_HARMONICS, the cap keeps a table near 1 MB
 MOST_HARMONICS = 100
 LINEAR_DEPTH = 12  # once η and νη both pass this, the rows have reached their limit

@@ -11,7 +11,7 @@ from isostable.numerics.compiling import Array
 
 ELEVATION = np.radians(56)  # high enough that a dome hides little of itself
 HEIGHT = 0.7  # of the surface in the picture, where the cycle has radius 1
-FLAT = 1e-3  # a smaller extent, as a share of the states' swing, is not magnified
+FLAT = 1e-3  # a smaller extent, as a share of the states' amplitude, is not magnified
 
 
 def shown_states(model: ReducedModel, states: Sequence[str] | Mapping[str, str] | None) -> dict[int, str]:
@@ -39,9 +39,9 @@ def projection(model: ReducedModel, shown: list[int]) -> Array:
     """The matrix, shape (3, n), that takes x − x_e to the first state and to x and y in the picture."""
     angles = fourier.phases(64)
     cycle = (model.state(angles - model.shift(0.0), 0.0) - model.equilibrium.state)[:, shown]
-    swing = abs(cycle).max(axis=0)
-    swing[swing == 0] = 1
-    cycle = cycle / swing
+    amplitude = abs(cycle).max(axis=0)
+    amplitude[amplitude == 0] = 1
+    cycle = cycle / amplitude
     plane = 2 * cycle.T @ np.stack([np.cos(angles), np.sin(angles)], axis=1) / len(angles)
     if np.linalg.svd(plane, compute_uv=False)[1] < FLAT:
         names = [model.state_names[i] for i in shown]
@@ -50,7 +50,7 @@ def projection(model: ReducedModel, shown: list[int]) -> Array:
         )
     view = np.zeros((3, model.n_states))
     view[0, shown[0]] = 1
-    view[1:, shown] = (np.eye(2) if len(shown) == 2 else _from_above(cycle, plane)) / swing
+    view[1:, shown] = (np.eye(2) if len(shown) == 2 else _from_above(cycle, plane)) / amplitude
     return view
 
 
