@@ -13,7 +13,7 @@ assert growth[0] < 0.6 and abs(growth[1] - 1) < 0.1 and abs(limit[1] - 1) < 0.3,
 
 # %% after c20
 # The recording was made with a growth of 0.2·(1 − a²) and then of −0.12·(1 + a²/2), with a in 24 MW.
-rise, _, decay = (part.curve for part in found.parts)
+rise, _, decay = (mode.curve for mode in found)
 assert np.allclose(rise.growth, 0.2 * (1 - (rise.amplitude / 24) ** 2), atol=0.02)
 assert np.allclose(decay.growth, -0.12 * (1 + (decay.amplitude / 24) ** 2 / 2), rtol=0.1)
 

@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import importlib
 import re
 from itertools import pairwise
 
@@ -89,6 +90,57 @@ def test_checks_stay_out_of_the_notebook_and_of_its_text(path):
         for expression in EXPRESSION.findall(cell.source):
             shown = names(expression, ast.Load) - names(expression, ast.Store)
             assert shown - {"control"} <= known - later, expression
+
+
+def public_names():
+    """What book/api.md lists, each by its whole dotted name; and the modules that hold them."""
+    page = (ROOT / "book" / "api.md").read_text(encoding="utf-8")
+    listed = {
+        "isostable." + name.removeprefix("isostable.") for name in re.findall(r"\.\. auto\w+:: (\S+)", page)
+    }
+    whole = re.findall(r"\.\. automodule:: (\S+)", page)
+    listed |= {f"{module}.{name}" for module in whole for name in importlib.import_module(module).__all__}
+    return listed, {name.rpartition(".")[0] for name in listed}
+
+
+def private_uses(code):
+    """The names of the package that the code imports, or reaches from a module, and that are not public."""
+    (public, modules), nodes, bound = public_names(), list(ast.walk(ast.parse(code))), {}
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            bound |= {alias.asname or alias.name: start + alias.name for alias in node.names}
+    used = {name for name in bound.values() if name.partition(".")[0] == "isostable"}
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            first, dot, rest = ast.unparse(node.value).partition(".")
+            if (owner := bound.get(first, "") + dot + rest) in modules:
+                used.add(f"{owner}.{node.attr}")
+            elif re.match("_[a-z]", node.attr):
+                used.add(ast.unparse(node))
+    return used - public - modules
+
+
+@each_chapter
+def test_chapter_uses_only_public_names(path):
+    cells = nbformat.read(path, as_version=4).cells
+    code = [cell.source for cell in cells if cell.cell_type == "code"]
+    code += [expression for cell in cells for expression in EXPRESSION.findall(cell.source)]
+    assert not private_uses("\n".join(code))
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from isostable.plot.style import STYLE",
+        "import isostable.numerics",
+        "import isostable as iso; iso.power.engine.faults",
+        "from isostable import plot; plot.traces",
+        "model._table",
+    ],
+)
+def test_a_private_name_is_noticed(code):
+    assert private_uses(code)
 
 
 @each_chapter
