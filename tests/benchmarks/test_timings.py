@@ -1,4 +1,4 @@
-"""The processor time of every command, on a small and a large input. It prints the performance page's table."""
+"""The processor time of every command, on a small and a large input, as rows for the performance page."""
 
 import json
 import os

@@ -23,9 +23,8 @@ from isostable.orbit.settling import can_simulate
 MOST_HARMONICS = 200  # that are kept; enough for a spike
 PROMINENT = 0.2  # of the largest participation: the first state with that much is the signal
 SAME = 0.01  # a simulated cycle within this share of a solved one is that one
-SMALL = (
-    1e-3  # from a corner, no variable of the first solution moves by more than this, or this share of itself
-)
+# From a corner, no variable of the first solution moves by more than this, or this share of itself.
+SMALL = 1e-3
 FEWEST = 8  # the first solution is at most this many times smaller than the amplitude that is asked for
 
 

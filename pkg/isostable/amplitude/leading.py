@@ -22,10 +22,8 @@ from isostable.orbit.equilibrium import Equilibrium, frame_around
 from isostable.orbit.modes import find_mode
 from isostable.orbit.settling import NoCycleError, can_simulate, settle
 
-BEYOND, BEYOND_LARGE = (
-    16,
-    3,
-)  # solutions, which reach some hundred times a cycle's size, or three times if dear
+# Solutions, which reach some hundred times a cycle's size, or three times if dear.
+BEYOND, BEYOND_LARGE = 16, 3
 SAME = 0.05  # a simulated cycle is the curve's if their amplitudes differ by less than this share
 
 

@@ -28,14 +28,12 @@ from isostable.orbit.settling import can_simulate
 from isostable.orbit.smoothness import is_singular, switch
 
 FIRST_CHANGE = 0.05  # of α: the most by which the first solution's growth may differ
-HEAVY = (
-    0.35  # once |σ|/Ω has risen by this much, the amplitude changes ninefold in a period, and runs take over
-)
+# Once |σ|/Ω has risen by this much, the amplitude changes ninefold in a period, and runs take over.
+HEAVY = 0.35
 DEAD = 2.0  # a mode with a larger −σ/Ω is gone before it has rung once
 SLOWEST = 0.2  # of the mode's frequency: a slower solution lingers at another equilibrium
-SLOWED = (
-    0.8  # of the mode's frequency: solutions that end below this, and falling, are near another equilibrium
-)
+# Of the mode's frequency: solutions that end below this, and falling, are near another equilibrium.
+SLOWED = 0.8
 FASTEST = 10  # times the mode's frequency; a stiffening spring would go on for ever
 PLATEAU = 1e7  # the curve has levelled off for good if it is flat over this factor in ρ
 COSTLY_STEP = 0.08  # the least step in log ρ for a grid, where a solution that fails costs twenty others

@@ -22,10 +22,8 @@ SWITCH = 0.05  # the input changes sign over this angle between its push and the
 HALTED = 0.05  # of the free speed. Once it can hold the state still, the input can lead it to the equilibrium
 PERIODS = 24  # enough for the slow passage at 1% above the least limit
 TOLERANCE = 1e-5
-RANGE, HALVINGS = (
-    32.0,
-    9,
-)  # the search spans this factor each way from the average's limit, and ends within 1%
+# The search spans this factor each way from the average's limit, and ends within 1%.
+RANGE, HALVINGS = 32.0, 9
 
 
 @pytree

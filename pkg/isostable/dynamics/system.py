@@ -113,6 +113,11 @@ class System:
         Name or index of the state whose maximum on the cycle is phase zero. If that state does not
         oscillate, the first one that does is used.
 
+    Attributes
+    ----------
+    vector_field
+        ``vector_field(x, u)`` is f with its parameters, for use within JAX's own transformations.
+
     Examples
     --------
     >>> import isostable as iso

@@ -24,11 +24,8 @@ EXTRAPOLATIONS = (5, 1.0), (5, 4.0), *ROUGH_EXTRAPOLATIONS
 FIT_POINTS = 12  # for each of those, about twice its degree
 FEW_ISOSTABLES = 200  # with fewer, one dense matrix fits all the columns faster than a banded solve
 SINGULAR = 1e-14  # a smaller singular value is rounding error
-CHECKED_ISOSTABLES = (
-    (10, 96),
-    (1000, 24),
-    (np.inf, 6),
-)  # by the number of variables, so that checks stay cheap
+# By the number of variables, so that checks stay cheap.
+CHECKED_ISOSTABLES = (10, 96), (1000, 24), (np.inf, 6)
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,7 +95,8 @@ class Diagnosis:
     @printable
     def __repr__(self) -> str:
         marks = {True: "yes", False: "NO", None: "-"}
-        rows = [(check.name, marks[check.holds], check.detail) for check in self.checks]
+        names = [check.name.replace("attracting cycle", "stable limit cycle") for check in self.checks]
+        rows = [(name, marks[c.holds], c.detail) for name, c in zip(names, self.checks, strict=True)]
         if self.cubic_coefficient:  # zero if f is linear up to a limiter
             kind = {True: "supercritical", False: "subcritical", None: "degenerate"}
             detail = f"{kind[self.supercritical]} (cubic coefficient {self.cubic_coefficient:.4g})"
@@ -108,12 +109,12 @@ class Diagnosis:
             verdict, rows = "stable, so there is no sustained oscillation to reduce", rows[:1]
             rows.append(("stable", "yes", self.checks[1].detail))
         if self.method:
-            rows.append(("construction", "", f"{self.method}. {self.reason}"))
+            rows.append(("construction", "", f'method="{self.method}". {self.reason}'))
             verdict = verdict if self.checks[-1].holds else "the assumptions of harmonic balance hold"
         lines = [f"{self.name}: {verdict}"]
         for name, mark, detail in rows:
             lines += textwrap.wrap(
-                detail, 88, initial_indent=f"  {name:<18}{mark:<5}", subsequent_indent=" " * 25
+                detail, 88, initial_indent=f"  {name:<20}{mark:<5}", subsequent_indent=" " * 27
             )
         return "\n".join(lines)
 
@@ -149,12 +150,14 @@ def diagnose(system: System) -> Diagnosis:
     failure, unit = [], system.time_unit or "time unit"
     try:
         equilibrium = linearize(system)
-        details.append(f"x = {np.array2string(equilibrium.state, precision=4, threshold=6)}")
+        details.append(
+            f"x = {np.array2string(equilibrium.state, precision=4, suppress_small=True, threshold=6)}"
+        )
         found |= _modes(system, equilibrium)
         check_spectrum(equilibrium)
         rest = equilibrium.eigenvalues[2:]
         details.append(
-            listed(equilibrium.eigenvalues[:2]) + (f"; then {listed(rest, 2)}" if len(rest) else "")
+            f"{listed(equilibrium.eigenvalues[:2])} /{unit}" + f"; then {listed(rest, 2)}" * bool(len(rest))
         )
         oscillation = find_oscillation(system, equilibrium)
         cycle = oscillation.cycle

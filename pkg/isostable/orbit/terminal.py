@@ -18,7 +18,8 @@ ROUNDING, SOLVED = 1e-13, 1e-9  # what is left of the phase equation: to stop at
 class Terminal:
     """θ_T and ψ_T, shape (...); Z_T and I_T, shape (..., n); and ‖δ‖∞ in units of the cycle's size.
 
-    Where the state is too far away for the phase equation to be solved, all are NaN.
+    They are ``theta``, ``psi``, ``phase_gradient``, ``isostable_gradient`` and ``distance``. Where the state
+    is too far away for the phase equation to be solved, all are NaN.
     """
 
     theta: Array

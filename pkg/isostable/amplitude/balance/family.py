@@ -23,9 +23,8 @@ ATTEMPTS = 150
 RETREAT = 0.5 ** np.array([0, 1, 2, 4, 6, 9, 12, 16, 20])  # the sizes tried for the first solution
 HALVINGS = 6  # of the gap that holds a zero of σ, if the cycle cannot be solved from its ends
 INNERMOST = 1e-6  # the linear solution that stands for the equilibrium, over the first that is solved
-UNKNOWNS = (
-    120_000  # on the cycle, and half as many on other solutions, which bounds the time for a large system
-)
+# On the cycle, and half as many on other solutions, which bounds the time for a large system.
+UNKNOWNS = 120_000
 CYCLE_TAIL = 1e-7  # of the cycle's harmonics; with a limiter's corners it leaves about 1e-5 of the period
 ROUGHEST = 0.02  # a solution with a larger tail on the most points allowed is no solution
 # A gap is not halved below this much for each variable, up to the second figure. That bounds the time for a

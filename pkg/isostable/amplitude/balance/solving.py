@@ -11,10 +11,8 @@ from isostable.numerics.anderson import anderson
 from isostable.numerics.compiling import Array
 from isostable.orbit.equilibrium import MAX_VARIABLES
 
-ROUNDS, STEPS = (
-    3,
-    30,
-)  # of the acceleration. A solution takes about ten steps, and a new round a new Jacobian.
+# Of the acceleration. A solution takes about ten steps, and a new round a new Jacobian.
+ROUNDS, STEPS = 3, 30
 SPARE = 30  # where steps are cheap they aim this far beyond the tolerance, which keeps σ smooth in ρ
 PEAK = 3  # the largest error in y over its RMS, at the least
 CROWD = 2500  # with more variables some limiter always chatters, and that ratio rises into the hundreds

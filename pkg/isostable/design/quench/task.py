@@ -21,9 +21,8 @@ from isostable.orbit.ends import Ends
 from isostable.orbit.modes import find_mode
 
 AMPLITUDES = np.append(1e-3, np.linspace(0, 1, 41)[1:])  # on a model's curve; the first is all but linear
-USUAL_AMPLITUDE = (
-    0.25  # of the whole curve, whose far end is no longer an oscillation that anyone would allow
-)
+# Of the whole curve, whose far end is no longer an oscillation that anyone would allow.
+USUAL_AMPLITUDE = 0.25
 
 
 @dataclass(frozen=True, eq=False)

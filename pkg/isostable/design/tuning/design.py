@@ -89,8 +89,8 @@ class Design:
     def __repr__(self) -> str:
         interval = " (90% interval {:.3g} to {:.3g})".format(*self.interval) if self.interval else ""
         rows = [("predicted limit", f"{self.predicted_limit:.3g}{interval}"), ("limit", f"{self.limit:.3g}")]
-        rows += [("delay margin", f"{self.delay_margin or 0:.3g}, at small amplitude")] * bool(
-            self.delay_margin
-        )
+        if self.delay_margin:
+            delay = f"{self.delay_margin:.3g} {self.law.model.time_unit}".strip()
+            rows.append(("delay margin", f"{delay}, at small amplitude"))
         rows += [("note", note) for note in self.notes]
         return "\n".join(["A design that has not been simulated", *aligned(rows), repr(self.law)])

@@ -20,9 +20,8 @@ from isostable.numerics import fourier
 from isostable.numerics.compiling import Array
 from isostable.orbit.cycle import frame_of
 
-DEEPEST = (
-    1e-4  # about the amplitude of the table's last solution, inside which the motion is taken to be linear
-)
+# About the amplitude of the table's last solution, inside which the motion is taken to be linear.
+DEEPEST = 1e-4
 SPACING = 1.0  # the largest step in log x between the table's levels
 # Levels to a gap between solutions. With fewer, the splines ripple beside a response that leaps; but a large
 # system's table would take too much memory.
@@ -98,7 +97,7 @@ def _accuracy(error: float, gap: float) -> str:
 
 
 def construct(oscillation: Oscillation, tol: float | None) -> Built:
-    """Solve the solutions and their gradients, and change to the paper's coordinates by quadrature."""
+    """Solve the balance and its gradients, and change to the paper's coordinates by quadrature."""
     system, equilibrium, cycle = oscillation.system, oscillation.equilibrium, oscillation.cycle
     balance = oscillation.balance
     solutions, solved, gap = _all_solutions(oscillation)

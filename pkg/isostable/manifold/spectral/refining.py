@@ -17,14 +17,10 @@ from isostable.orbit.equilibrium import Equilibrium
 
 # A second Floquet exponent λ leaves a term ψ^(λ/κ) at the cycle. If that power is low the disc is "rough".
 ROUGH_POWER = 2.5
-ROUGH_ISOSTABLES, ROUGH_TOL = (
-    14,
-    1e-6,
-)  # its first isostables, and about the best that any number of them reaches
-FIRST_ISOSTABLES, LEAST_HARMONICS = (
-    (8, 16),
-    8,
-)  # otherwise the range of the first isostables; and the fewest harmonics
+# Its first isostables, and about the best that any number of them reaches.
+ROUGH_ISOSTABLES, ROUGH_TOL = 14, 1e-6
+# Otherwise the range of the first isostables; and the fewest harmonics.
+FIRST_ISOSTABLES, LEAST_HARMONICS = (8, 16), 8
 MAX_ISOSTABLES, MAX_HARMONICS, MAX_BYTES = 48, 96, 2e9
 REFINEMENTS = 8  # at most
 MOST_GROWTH = 0.7  # the share by which one refinement may add points
