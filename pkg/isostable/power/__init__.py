@@ -9,9 +9,9 @@ from isostable.power.engine.faults import Transient, simulate
 from isostable.power.engine.sensitivity import sensitivities
 from isostable.power.files.toml import bundled_cases, template
 from isostable.power.loading import load_grid
+from isostable.power.messages import CaseError
 from isostable.power.network.flow import PowerFlow
 from isostable.power.psse.record import dyr_record
-from isostable.power.rows import CaseError
 
 __all__ = [
     "Case",

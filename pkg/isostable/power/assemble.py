@@ -13,9 +13,10 @@ from isostable.numerics.progress import working
 from isostable.power.devices import KINDS, Generator, Model, Regulator
 from isostable.power.devices.field import GridField, Group
 from isostable.power.grid import CaseData
+from isostable.power.messages import CaseError, choices
 from isostable.power.network.admittance import terminal_impedance
 from isostable.power.network.flow import PowerFlow, unit_powers
-from isostable.power.rows import Actuator, CaseError, Site, listing
+from isostable.power.rows import Actuator, Site
 
 REST_TOLERANCE = 1e-8  # on a rate at the power flow, relative to the size of its terms
 M = TypeVar("M", bound=Model)
@@ -205,7 +206,7 @@ def _check_rest(system: System, source: str) -> None:
     rate = system.field(x)
     moving = ~(abs(rate) <= REST_TOLERANCE * (1 + abs(system.jacobian(x)) @ (1 + abs(x))))
     if moving.any():
-        rates = listing(f"{system.state_names[k]}' = {rate[k]:.3g}" for k in np.flatnonzero(moving))
+        rates = choices(f"{system.state_names[k]}' = {rate[k]:.3g}" for k in np.flatnonzero(moving))
         raise CaseError(
             f"{source}: the power flow is not an equilibrium: {rates}. In your own kind, `initialize` must "
             "make every rate zero, and `current` equal to i + admittance·v in the device's frame."

@@ -19,9 +19,10 @@ from isostable.power.files import keys
 from isostable.power.files.parse import lowered, parse
 from isostable.power.files.toml import BUNDLED, read_toml
 from isostable.power.grid import REGULATORS, CaseData
+from isostable.power.messages import CaseError, suggest
 from isostable.power.network.checks import check
 from isostable.power.network.flow import PowerFlow, solve_power_flow
-from isostable.power.rows import Actuator, CaseError, Row, canonical, suggest
+from isostable.power.rows import Actuator, Row, canonical
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from isostable.power.device import Device, position_of
-from isostable.power.rows import CaseError, suggest
+from isostable.power.messages import CaseError, suggest
 
 Changes = Mapping[str, float | str]
 

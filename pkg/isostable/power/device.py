@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from isostable.power.rows import CaseError, suggest
-
-SHOWN = 5  # the most devices that one message lists
+from isostable.power.messages import CaseError, suggest
 
 
 @dataclass(eq=False, slots=True)
@@ -47,11 +45,6 @@ class Device:
         while (above := next(iter(chain[-1].links.values()), None)) and above not in chain:
             chain.append(above)
         return chain
-
-
-def listing(items: Iterable[object]) -> str:
-    texts = [str(item) for item in items]
-    return "; ".join(texts[:SHOWN]) + f"; and {len(texts) - SHOWN} more" * (len(texts) > SHOWN)
 
 
 def short(model: str, idx: object) -> str:

@@ -15,9 +15,9 @@ from isostable.power.changes import Changes
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.settling import settled
 from isostable.power.engine.system import Grid, Origin
+from isostable.power.messages import CaseError, suggest
 from isostable.power.outages import Codes
 from isostable.power.psse import installed, pair
-from isostable.power.rows import CaseError, suggest
 
 _RECIPES = tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
 RECIPES = {name: recipe["about"] for name, recipe in _RECIPES.items()}

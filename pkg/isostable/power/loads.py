@@ -1,6 +1,6 @@
 """How the loads follow their voltage once the power flow is solved."""
 
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 KINDS = ("impedance", "current", "power")
 USUAL = "impedance"

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from isostable.numerics.compiling import Array
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.files.text import read_text
+from isostable.power.messages import CaseError, listing
 from isostable.power.network.admittance import islands
-from isostable.power.rows import CaseError
 
 Codes = str | Sequence[str] | None
 Outages = str | os.PathLike[str] | Iterable[str]

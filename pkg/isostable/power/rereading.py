@@ -7,9 +7,9 @@ from isostable.power import changes
 from isostable.power.device import Device
 from isostable.power.engine.system import Grid
 from isostable.power.loading import load_grid
+from isostable.power.messages import CaseError
 from isostable.power.models import MODELS
 from isostable.power.models.diagram import diagram
-from isostable.power.rows import CaseError
 
 
 def reading_of(grid: Grid) -> Mapping[str, Any]:

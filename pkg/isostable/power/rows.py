@@ -1,9 +1,7 @@
 """The rows of a case's tables, and the messages for those that are wrong."""
 
-import difflib
 import math
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Self, TypeVar
 
@@ -18,38 +16,15 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from isostable.power.messages import CaseError, listing, suggest
+
 MAX_ROWS = 50_000
 MAX_DEPTH = 16  # of lists and tables within each other; a case needs five
-MAX_LISTED = 40  # names in one message
-_MAX_FAULTS = 4  # reported for one row
 MIN_IMPEDANCE = 1e-10  # p.u. Rounding leaves 1e-16/|z| of error in a branch's current: 1e-6 at this bound
 
 Row = dict[str, object]  # values by key, not yet checked
 Placed = tuple[str, Row]  # where a row stands in its file, and its values
 Site = tuple[int, int]  # a generating unit: its bus, and its number there
-
-
-class CaseError(ValueError):
-    """A case file, a key or a value is wrong."""
-
-
-def warn(message: str) -> None:
-    """Say that a file was read in a way that its author may not expect."""
-    warnings.warn(message, stacklevel=2)
-
-
-def listing(items: Iterable[object]) -> str:
-    """The first of the `items`, for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:MAX_LISTED]) + (", ..." if len(names) > MAX_LISTED else "")
-
-
-def suggest(word: object, known: Iterable[str]) -> str:
-    """The closest of the `known` words, or else a list of them."""
-    known = list(dict.fromkeys(known))
-    if close := difflib.get_close_matches(str(word), known, n=1):
-        return f"Did you mean {close[0]!r}?"
-    return f"Choose from: {listing(known)}." if known else "There is none."
 
 
 def canonical(word: object) -> str:
@@ -203,9 +178,8 @@ def validate(model: type[R], values: Mapping[str, object], place: str) -> R:
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise CaseError(
-            f"{place}: {'; '.join(_fault(model, e) for e in error.errors()[:_MAX_FAULTS])}."
-        ) from None
+        faults = listing(_fault(model, each) for each in error.errors())
+        raise CaseError(f"{place}: {faults}.") from None
 
 
 def _fault(model: type[Record], error: ErrorDetails) -> str:

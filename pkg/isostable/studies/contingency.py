@@ -14,10 +14,11 @@ import numpy as np
 
 from isostable.analysis.modes import modes
 from isostable.numerics.progress import showing
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine import clearing, faults, limiters, traces
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.system import Grid, Origin
+from isostable.power.messages import listing
 from isostable.power.models.diagram import Diagram, diagram
 from isostable.power.outages import Element
 from isostable.studies.checkpoint import Record, Rows

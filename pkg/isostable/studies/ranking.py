@@ -13,9 +13,9 @@ import pandas as pd
 
 from isostable.analysis.mode import Modes
 from isostable.numerics.text import WIDTH, aligned, printable
-from isostable.power.device import listing
 from isostable.power.engine import clearing, faults
 from isostable.power.engine.system import Grid
+from isostable.power.messages import listing
 from isostable.power.outages import Element
 from isostable.studies.checkpoint import Record
 from isostable.studies.contingency import Contingency, Outcome

@@ -14,7 +14,7 @@ from isostable.power.andes.devices import set_points
 from isostable.power.andes.tables import Tables
 from isostable.power.device import position_of
 from isostable.power.engine.names import parsed
-from isostable.power.rows import CaseError, suggest
+from isostable.power.messages import CaseError, suggest
 
 if TYPE_CHECKING:
     import andes

@@ -14,13 +14,13 @@ from isostable.power import loads
 from isostable.power.andes import differences, session
 from isostable.power.andes.devices import Devices, kind
 from isostable.power.andes.tables import Tables
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine.block import Block
 from isostable.power.engine.drawn import Drawn, Layout
 from isostable.power.engine.equations import DIFFERENCE, Equations, Model
 from isostable.power.engine.system import Grid, Origin
+from isostable.power.messages import CaseError, listing
 from isostable.power.models.terms import plain
-from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
     import andes

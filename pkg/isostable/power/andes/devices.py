@@ -17,8 +17,8 @@ from isostable.power.andes import session
 from isostable.power.device import Device
 from isostable.power.engine.block import DEAD_BAND, LOWER, ROW, UPPER, Block, Given, Outputs, Stop
 from isostable.power.engine.drawn import Layout
+from isostable.power.messages import CaseError
 from isostable.power.models.terms import FUNCTIONS, Value, plain, where
-from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
     from andes.core import Discrete, Model

@@ -11,12 +11,11 @@ from isostable.power import changes, loads
 from isostable.power.andes import session
 from isostable.power.andes.convert import SHARES, convert
 from isostable.power.andes.tables import Tables
-from isostable.power.device import listing
 from isostable.power.engine.equations import Equations
 from isostable.power.files.text import MAX_GRID_BYTES, read_bytes, read_text
+from isostable.power.messages import CaseError, listing
 from isostable.power.outages import Codes
 from isostable.power.psse.dyr import refusal
-from isostable.power.rows import CaseError
 
 if TYPE_CHECKING:
     import andes

@@ -15,8 +15,7 @@ import numpy as np
 
 from isostable.numerics.compiling import Array
 from isostable.power.andes.tables import Tables
-from isostable.power.device import listing
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError, listing
 
 if TYPE_CHECKING:
     import andes

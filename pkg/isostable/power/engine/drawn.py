@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from isostable.numerics.compiling import Array
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine.block import DEAD_BAND, LOWER, ROW, UPPER, Block, Given, Outputs, Stop
+from isostable.power.messages import CaseError, listing
 from isostable.power.models.diagram import GROUPS, diagram
 from isostable.power.models.formulas import Values
 from isostable.power.models.terms import plain
-from isostable.power.rows import CaseError
 
 BEYOND = 1e-6  # a start that passes a limit by less is on it, to the accuracy of the power flow
 WIDENED = (

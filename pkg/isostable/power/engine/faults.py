@@ -13,14 +13,13 @@ from isostable.errors import ConvergenceError
 from isostable.numerics.compiling import Array
 from isostable.numerics.names import Names, spelled
 from isostable.numerics.progress import progress_bar
-from isostable.power.device import listing
 from isostable.power.engine import names
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import LASTING, Watch
 from isostable.power.engine.plant import plant_of
 from isostable.power.engine.system import Grid
+from isostable.power.messages import CaseError, listing, suggest
 from isostable.power.outages import Codes, Element
-from isostable.power.rows import CaseError, suggest
 from isostable.recordings.recording import Recording
 
 STEP = 0.005  # s; the trapezoidal rule then has a frequency of 1.5 Hz right to 2 parts in 10,000

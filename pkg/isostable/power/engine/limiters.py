@@ -3,9 +3,9 @@
 import numpy as np
 
 from isostable.numerics.compiling import Array
-from isostable.power.device import listing
 from isostable.power.engine.frames import FRAME_RATE
 from isostable.power.engine.zero_modes import Regular
+from isostable.power.messages import listing
 
 TOUCH = 1e-7  # a limiter that so small a move from the equilibrium switches has its corner there
 

@@ -10,7 +10,7 @@ from isostable.numerics.names import Names
 from isostable.power.device import Device, position_of, short
 from isostable.power.engine.equations import Equations, Model
 from isostable.power.engine.zero_modes import Regular
-from isostable.power.rows import CaseError, suggest
+from isostable.power.messages import CaseError, suggest
 
 # What a plant can measure, most conventional first: (group of models, variable).
 SIGNALS = (

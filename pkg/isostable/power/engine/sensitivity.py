@@ -23,9 +23,9 @@ from isostable.power import changes
 from isostable.power.device import Device, short
 from isostable.power.engine.drawn import Drawn, started
 from isostable.power.engine.system import Grid
+from isostable.power.messages import CaseError
 from isostable.power.models import MODELS
 from isostable.power.models.terms import plain
-from isostable.power.rows import CaseError
 
 LEVERS, PLANTS = 3, 20  # constants of each kind that are listed, and the plants in which they are sought
 ALONG, STEP = 1e-5, 1e-4  # of the differences: along an eigenvector, and in a constant over its value

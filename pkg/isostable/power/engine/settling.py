@@ -7,11 +7,11 @@ import numpy as np
 
 from isostable.dynamics.implicit import newton
 from isostable.errors import AssumptionError, ConvergenceError
-from isostable.power.device import listing
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import Watch
 from isostable.power.engine.frames import angle_frames
 from isostable.power.engine.plant import plant_of
+from isostable.power.messages import listing
 from isostable.power.outages import Element
 
 SHORTEST, FIRST, LONGEST = 1e-3, 0.1, 1e5  # s; of the steps

@@ -16,15 +16,15 @@ from isostable.dynamics.system import System, expect_entries
 from isostable.errors import AssumptionError, ConvergenceError
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.names import spelled
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine import limiters, names
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import LASTING, Watch
 from isostable.power.engine.plant import Inputs, plant_of
 from isostable.power.engine.settling import rest_without
 from isostable.power.engine.zero_modes import Regular
+from isostable.power.messages import CaseError, listing, suggest
 from isostable.power.outages import Element, Outages
-from isostable.power.rows import CaseError, suggest
 
 
 @dataclass(frozen=True)

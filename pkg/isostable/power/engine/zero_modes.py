@@ -8,7 +8,7 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.frames import SHIFT, MovingFrame, angle_frames, is_symmetry, pulls
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 # 1/s. If nothing holds the frequency, a second frame follows the mean speed this fast: slowly beside a swing,
 # so that measured speeds keep their phase, and yet faster than a washout, so that it is not the slowest mode.

@@ -4,20 +4,8 @@ from collections.abc import Iterable
 
 from isostable.power.files.matpower.network import Network
 from isostable.power.grid import GENERATORS
-from isostable.power.rows import (
-    MAX_ROWS,
-    CaseError,
-    Number,
-    Placed,
-    Positive,
-    Record,
-    Row,
-    Site,
-    canonical,
-    listing,
-    validate,
-    warn,
-)
+from isostable.power.messages import CaseError, choices, warn
+from isostable.power.rows import MAX_ROWS, Number, Placed, Positive, Record, Row, Site, canonical, validate
 
 
 class _Dispatch(Record):
@@ -38,7 +26,7 @@ def _site(row: Row) -> Site | None:
 
 
 def _names(sites: Iterable[Site]) -> str:
-    return listing(f"{bus} (unit {unit})" if unit > 1 else bus for bus, unit in sites)
+    return choices(f"{bus} (unit {unit})" if unit > 1 else bus for bus, unit in sites)
 
 
 def spread(rows: list[Placed], sites: Iterable[Site], rivals: list[Placed]) -> list[Placed]:

@@ -9,18 +9,8 @@ from typing import NamedTuple
 from isostable.power.devices import KINDS, Generator
 from isostable.power.files.parse import build_row
 from isostable.power.grid import GENERATORS, PLAIN, TABLES, CaseData, values
-from isostable.power.rows import (
-    CaseError,
-    Record,
-    Row,
-    Settings,
-    Study,
-    canonical,
-    fields,
-    listing,
-    suggest,
-    validate,
-)
+from isostable.power.messages import CaseError, choices, suggest
+from isostable.power.rows import Record, Row, Settings, Study, canonical, fields, validate
 
 _IDENTITY = ("bus", "unit", "from", "to")
 _ALIASES = {"control.limit": "input.limit"}
@@ -80,7 +70,7 @@ def find(grid: CaseData, key: str) -> list[Cell]:
     rows = [c for c in cells if not label or fnmatchcase(c.label, label) or c.label.startswith(f"{label}:")]
     if not rows:
         labels = list(dict.fromkeys(cell.label for cell in cells))
-        raise CaseError(f"{fault}: [{table}] has no row {label}. Its rows: {listing(labels) or 'none'}.")
+        raise CaseError(f"{fault}: [{table}] has no row {label}. Its rows: {choices(labels) or 'none'}.")
     if found := [cell for cell in rows if cell.name == name]:
         return found
     prefix = "".join(f"{part}." for part in path)

@@ -11,10 +11,10 @@ from isostable.power.devices import KINDS, Generator, Model, Regulator
 from isostable.power.files.dispatch import merge, spread
 from isostable.power.files.matpower.network import read_matpower
 from isostable.power.grid import GENERATORS, PLAIN, REGULATORS, TABLES, VERSION, CaseData
+from isostable.power.messages import CaseError, suggest
 from isostable.power.rows import (
     MAX_DEPTH,
     MAX_ROWS,
-    CaseError,
     Placed,
     Record,
     Row,
@@ -22,7 +22,6 @@ from isostable.power.rows import (
     Study,
     canonical,
     fields,
-    suggest,
     validate,
 )
 

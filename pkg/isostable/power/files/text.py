@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import charset_normalizer
 
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 MAX_BYTES = 5_000_000  # of a case file
 MAX_GRID_BYTES = 500_000_000  # a raw file of 100,000 buses has about 60 MB

@@ -5,7 +5,8 @@ import tomllib
 from pathlib import Path
 
 from isostable.power.files.text import read_text
-from isostable.power.rows import MAX_DEPTH, CaseError, Row, warn
+from isostable.power.messages import CaseError, warn
+from isostable.power.rows import MAX_DEPTH, Row
 
 _FOLDER = Path(__file__).parent.parent / "cases"
 BUNDLED = {name: _FOLDER / f"{name}.toml" for name in ("two-area", "ieee39")}

@@ -15,7 +15,8 @@ from scipy.sparse.linalg import splu
 from isostable.numerics.compiling import Array
 from isostable.power.devices import Generator
 from isostable.power.grid import CaseData
-from isostable.power.rows import Branch, CaseError, Load, Shunt
+from isostable.power.messages import CaseError
+from isostable.power.rows import Branch, Load, Shunt
 
 
 @dataclass(frozen=True)

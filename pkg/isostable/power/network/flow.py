@@ -10,9 +10,10 @@ from isostable.numerics.compiling import Array
 from isostable.numerics.text import printable
 from isostable.power.devices import Generator
 from isostable.power.grid import CaseData
+from isostable.power.messages import CaseError
 from isostable.power.network.admittance import admittance, demand, spanning_angles
 from isostable.power.network.newton import Diverged, solve
-from isostable.power.rows import Bus, CaseError, Load, Site
+from isostable.power.rows import Bus, Load, Site
 
 
 @dataclass(frozen=True, eq=False)

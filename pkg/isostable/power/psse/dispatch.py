@@ -5,12 +5,11 @@ import contextlib
 
 import numpy as np
 
-from isostable.power.device import listing
+from isostable.power.messages import CaseError, listing
 from isostable.power.network.admittance import islands
 from isostable.power.network.newton import Diverged
 from isostable.power.psse.flow import Flow, Solution, column
 from isostable.power.psse.raw import Network
-from isostable.power.rows import CaseError
 
 SHORT = 2e-3  # p.u.; a file rounds its voltages too coarsely to give the flow through a smaller impedance
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
+from isostable.power.messages import CaseError, listing
 from isostable.power.models import MODELS
 from isostable.power.models.diagram import Surroundings, Unsupported, diagram
 from isostable.power.models.formulas import Values
 from isostable.power.psse.entries import EVENTS, RELAYS, SCOPES, Entry, entries
 from isostable.power.psse.raw import Network, is_on
-from isostable.power.rows import CaseError
 
 Unit = tuple[int | str, int | str]  # a bus and an identifier
 
@@ -26,7 +26,6 @@ UNKNOWN, NO_UNIT = "there is no such model here", "the power flow has no such ma
 NO_PARENT = "the device that it acts on has no model"
 _LOAD = re.compile(r"(AL|AR|ZN|OW|BL)(U\d)?$")  # the name of a load's model
 _WIDE = re.compile(r"(AL|AR|ZN|OW)(U\d)?$|^USR(?!MDL|LOD)", re.IGNORECASE)  # and of any that is not for a bus
-SCREEN = 12  # the most lines of a refusal's list
 
 
 def read(path: Path, network: Network, appended: str = "") -> tuple[list[Device], list[str], list[str]]:
@@ -197,9 +196,9 @@ def _counts(found: Sequence[Entry]) -> str:
 
 def refusal(substitutes: Sequence[str]) -> CaseError:
     """The error for a grid that would lose these records."""
-    more = [f"and {len(substitutes) - SCREEN} more kinds of record"] if len(substitutes) > SCREEN else []
+    records = listing(substitutes, 12, "\n  ")
     return CaseError(
-        "\n  ".join(["The grid would not be the one in the files:", *substitutes[:SCREEN], *more])
-        + "\nCorrect those records, or replace them with models that the manual's page on PSS/E lists. Or "
+        f"The grid would not be the one in the files:\n  {records}"
+        "\nCorrect those records, or replace them with models that the manual's page on PSS/E lists. Or "
         "go on without them: --accept-substitutes (in Python, accept_substitutes=True)."
     )

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from isostable.power.messages import CaseError
 from isostable.power.models import ALIASES, MODELS
 from isostable.power.models.diagram import diagram
 from isostable.power.outages import identifier
 from isostable.power.psse.fields import Record, lines, split
-from isostable.power.rows import CaseError
 
 EVENTS = ("TOGGLE", "FAULT")  # ANDES's own additions to the format
 # The endings of a load model's name: the loads that a record is for, from the widest choice to the narrowest.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from isostable.power.files.text import MAX_GRID_BYTES, read_text
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 _PIECE = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,/'"]+)|([,/'"])""")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE | re.ASCII)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from isostable.numerics.compiling import Array
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
+from isostable.power.messages import CaseError, listing
 from isostable.power.network import newton
 from isostable.power.network.admittance import Admittance
 from isostable.power.psse.raw import Network, is_on
-from isostable.power.rows import CaseError
 
 TOLERANCE = 1e-8  # p.u., by which a limit or a schedule may be passed
 RELEASES = 3  # times that a unit may come off a reactive limit, so that none goes back and forth for ever

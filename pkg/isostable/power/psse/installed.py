@@ -12,8 +12,8 @@ from isostable.numerics.compiling import Array
 from isostable.power.device import position_of
 from isostable.power.engine.equations import Equations, Model
 from isostable.power.engine.system import Grid, Origin
+from isostable.power.messages import CaseError
 from isostable.power.psse import record
-from isostable.power.rows import CaseError
 
 SAME_REST = 1e-5  # p.u.; a stabiliser moves no equilibrium
 WORTH = 5.0  # an input that takes no record must be this many times cheaper, to be worth a model of one's own

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from isostable.power import changes, loads
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine.drawn import started
 from isostable.power.engine.equations import Equations, Model
+from isostable.power.messages import CaseError, listing
 from isostable.power.models.diagram import diagram
 from isostable.power.outages import Codes
 from isostable.power.psse import dispatch, dyr, raw
-from isostable.power.rows import CaseError
 
 NETTED = (
     "These units have no dynamic model, and are netted as negative loads: {}. For an infinite bus, give its "

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
+from isostable.power.messages import CaseError, listing
 from isostable.power.outages import Element, Topology, identifier, sites
 from isostable.power.psse import sections
 from isostable.power.psse.fields import Record
 from isostable.power.psse.transformers import Transformer, corrections
-from isostable.power.rows import CaseError
 
 PLANT, SWING, ISOLATED = 2, 3, 4  # types of bus
 SWITCH = range(2)

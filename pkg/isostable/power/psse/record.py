@@ -10,7 +10,7 @@ import numpy as np
 from isostable.numerics.compiling import Array
 from isostable.power.device import Device
 from isostable.power.engine.system import Grid
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 SPEED, POWER, VOLTAGE = 1, 3, 5  # IEEEST's input codes
 # IEEEST has one zero at s = 0, and a stabiliser with a band-pass two. The second is written (1 + A5·s)/A5,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from isostable.power.messages import CaseError
 from isostable.power.psse.fields import Record, lines, split
-from isostable.power.rows import CaseError
 
 VERSIONS = range(29, 37)
 # The sections in the order of version 36, each with the words by which a comment announces it.

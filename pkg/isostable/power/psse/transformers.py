@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from isostable.power.messages import CaseError
 from isostable.power.psse.fields import Record
 from isostable.power.psse.sections import RawFile
-from isostable.power.rows import CaseError
 
 PHASE_SHIFTER = (3, 5)  # the control modes whose table of corrections goes by the angle
 

@@ -15,8 +15,8 @@ from isostable.design.tuning.forms import USUAL_LIMIT
 from isostable.numerics.files import atomic_write, write_text
 from isostable.numerics.text import WIDTH, aligned, printable
 from isostable.power import rereading
-from isostable.power.device import listing
 from isostable.power.engine.system import Grid
+from isostable.power.messages import listing
 from isostable.studies.ranking import Screen, shown
 from isostable.studies.tuning.draft import INTACT, Draft, Worst, as_records
 from isostable.studies.tuning.limits import SAFETY, Sizing

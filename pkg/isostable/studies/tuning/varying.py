@@ -17,7 +17,7 @@ from isostable.numerics.progress import progress_bar
 from isostable.power import rereading
 from isostable.power.engine.sensitivity import Vectors, sensitivities
 from isostable.power.engine.system import Grid
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 from isostable.studies.tuning.draft import Draft, as_records, in_record
 
 Bounds = Mapping[str, tuple[float, float]]

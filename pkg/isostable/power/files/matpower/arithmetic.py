@@ -10,7 +10,7 @@ import numpy as np
 
 from isostable.numerics.compiling import Array
 from isostable.power.files.matpower.source import STRING, Source
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 # A matrix, text, a list of names, or the error to raise if a value that we cannot hold is ever needed.
 Value = Array | str | list[str] | CaseError

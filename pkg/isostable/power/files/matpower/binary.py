@@ -10,7 +10,7 @@ import scipy.io
 from isostable.numerics.compiling import Array
 from isostable.power.files.matpower.arithmetic import Value
 from isostable.power.files.text import read_bytes
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 
 def read_binary(path: Path, wanted: Collection[str]) -> dict[str, Value]:

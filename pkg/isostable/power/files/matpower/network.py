@@ -10,7 +10,8 @@ from isostable.power.files.matpower.arithmetic import Value
 from isostable.power.files.matpower.binary import read_binary
 from isostable.power.files.matpower.columns import BRANCH, BUS, BUS_TYPES, DCLINE, GEN
 from isostable.power.files.matpower.script import read_script
-from isostable.power.rows import MAX_ROWS, CaseError, Placed, Site, warn
+from isostable.power.messages import CaseError, warn
+from isostable.power.rows import MAX_ROWS, Placed, Site
 
 PQ, PV, REFERENCE, ISOLATED = BUS_TYPES.values()
 # Each matrix's columns, and the last that it must have.

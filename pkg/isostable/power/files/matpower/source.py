@@ -4,7 +4,7 @@ import bisect
 import re
 from pathlib import Path
 
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 # A quote straight after a value is a transpose, not the start of a string.
