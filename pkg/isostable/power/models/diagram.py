@@ -15,6 +15,7 @@ from typing import Any
 
 from isostable.power.device import Device
 
+STEP = "0.005"  # s; stands for PSS/E's time step, where a model holds a delay of one step
 FREQUENCY_FILTER = 0.04  # s; PSS/E's default lag on a bus's frequency
 
 Bounds = tuple[str | None, str | None]
@@ -38,14 +39,6 @@ class Surroundings:
     buses: Mapping[Any, Device]
     circuits: Mapping[Any, Device]  # by (bus, bus, circuit)
     devices: Mapping[tuple[Any, str], Device]  # by ((bus, identifier), group)
-
-
-@dataclass(frozen=True)
-class Link:
-    """Another device that a model reads or drives."""
-
-    group: str
-    given: bool = False  # by `Diagram.on_read`; otherwise it is the same unit's device of that group
 
 
 @dataclass(frozen=True)
@@ -76,7 +69,7 @@ class Diagram:
         self.least = len(needed.split()) - len(self.newer)
         self.parameters = {name: 0.0 for name in self.fields if not name.endswith("$")}
         self.scaled: dict[str, str] = {}
-        self.links: dict[str, Link] = {}
+        self.links: dict[str, str] = {}  # the group of each other device of its unit that it uses
         self.outers: dict[str, tuple[str, str]] = {}  # the link, and the name there
         self.borrowed: dict[str, tuple[str, str]] = {}
         self.formulas: dict[str, str] = {}
@@ -119,10 +112,9 @@ class Diagram:
         """Report odd data or a difference from PSS/E, in the devices that meet `condition` at the start."""
         self.differences.append((condition, how))
 
-    def link(self, name: str, group: str, **options: bool) -> None:
-        """Refer to another device. The first link is the parent, and ``bus`` is always the terminal."""
-        self.parameters.pop(name, None)
-        self.links[name] = Link(group, **options)
+    def link(self, name: str, group: str) -> None:
+        """Refer to its unit's device of a group. The first link is the parent; ``bus`` is the terminal."""
+        self.links[name] = group
 
     def remote(self, name: str) -> None:
         """Make a link of a field that holds a bus's number, or zero for the terminal."""
@@ -132,7 +124,7 @@ class Diagram:
                 raise Unsupported("the power flow lacks the bus that it measures")
             device.links[name] = grid.buses[number] if number else device.links["bus"]
 
-        self.link(name, "Bus", given=True)
+        del self.parameters[name]
         self.on_read(read)
 
     def outer(self, link: str, names: str = "", **renamed: str) -> None:
@@ -239,10 +231,10 @@ class Diagram:
         """``(1 + sB1 + s²B2)/(1 + sA1 + s²A2)``, of whatever order its coefficients leave."""
         x, w, full, tau = f"{name}_x", f"{name}_w", f"(({A2}) > 0)", f"sqrt({A2})"
         rate, T = f"where({full}, {w}, ({u}) - {x})", f"where({full}, {tau}, {A1})"
-        pull = f"(({u}) - {x} - ratio({A1}, {tau})*{w})"  # A2·x''
+        bend = f"(({u}) - {x} - ratio({A1}, {tau})*{w})"  # A2·x''
         self.state(x, rate, T, start=u)
-        self.state(w, f"where({full}, {pull}, -{w})", tau, start="0")
-        self.formulas[name] = f"{x} + ratio({B1}, {T})*{rate} + ratio({B2}, {A2})*{pull}"
+        self.state(w, f"where({full}, {bend}, -{w})", tau, start="0")
+        self.formulas[name] = f"{x} + ratio({B1}, {T})*{rate} + ratio({B2}, {A2})*{bend}"
 
     def integrator(
         self, name: str, u: str, K: str, *, start: str, limits: Bounds | None = None, widen: bool = True
@@ -251,14 +243,13 @@ class Diagram:
         rate = f"({K})*({u}) + (({K}) == 0)*(initial({name}) - {name})"
         self.state(name, rate, f"({K}) != 0", start=start, limits=limits, widen=widen)
 
-    def pi(self, name: str, u: str, KP: str, KI: str, *, start: str, limits: Bounds | None = None) -> None:
-        """``KP + KI/s``. The limits hold both the integral and the output."""
+    def pi(
+        self, name: str, u: str, KP: str, KI: str, *, start: str, limits: Bounds, frozen: str = "0"
+    ) -> None:
+        """``KP + KI/s``. The limits hold both the output and the integral, which stops while `frozen`."""
         rest = f"({start}) - ({KP})*({u})"
-        self.integrator(f"{name}_x", u, KI, start=rest, limits=limits)
-        if limits:
-            self.clip(name, f"({KP})*({u}) + {name}_x", *limits, start=start)
-        else:
-            self.variable(name, f"({KP})*({u}) + {name}_x", start)
+        self.integrator(f"{name}_x", f"(1 - ({frozen}))*({u})", KI, start=rest, limits=limits)
+        self.clip(name, f"({KP})*({u}) + {name}_x", *limits, start=start)
 
     def frequency(self, name: str, angle: str, used: str = "1") -> None:
         """The deviation of a bus's frequency, in per unit, from its angle."""

@@ -8,7 +8,7 @@ from isostable.power.models.diagram import Bounds, Diagram, model
 from isostable.power.models.machines import quadratic
 
 SATURATION = "E1 SE1 E2 SE2"
-VR, VA, VR_BUS_FED = ("VRMIN", "VRMAX"), ("VAMIN", "VAMAX"), ("v*VRMIN", "v*VRMAX")
+VR, VA = ("VRMIN", "VRMAX"), ("VAMIN", "VAMAX")
 
 
 def _error(d: Diagram, start: str, *, TR: str = "TR", stabilised: str = "1") -> None:
@@ -273,7 +273,7 @@ def ESAC6A(d: Diagram) -> None:
     d.clip("VA", "VA_x + ratio(TC, TB)*(LL - VA_x)", *VA)
     d.clip("VH", "KH*(VFE - VFELIM)", "0", "VHMAX", widen=False)
     d.lead_lag("limiting", "VH", "TJ", "TH")
-    d.clip("VR", "VA - limiting", *VR_BUS_FED)
+    d.clip("VR", "VA - limiting", "v*VRMIN", "v*VRMAX")
     _alternator(d)
 
 

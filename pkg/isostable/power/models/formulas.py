@@ -8,7 +8,7 @@ and ``ratio(x, T)``, which is x/T, or zero if the constant T is. A constant may 
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache, reduce
 from types import CodeType
 from typing import Any
@@ -61,14 +61,14 @@ def _code(formula: str) -> CodeType:
     return compile(ast.unparse(_Logic().visit(_tree(formula))), "<diagram>", "eval")
 
 
-class Values(Mapping[str, Any]):
+class Values(dict[str, Any]):
     """The value of each name for all devices of a model: `known`, or by its formula, or as at the `start`."""
 
     def __init__(
         self, formulas: Mapping[str, str], known: Mapping[str, Any], start: Values | None = None
     ) -> None:
         self.formulas, self.start = formulas, self if start is None else start
-        self.known: dict[str, Any] = {**known, "initial": self.start.of}
+        super().__init__(known, initial=self.start.of)
 
     @classmethod
     def at_start(cls, d: Diagram, known: Mapping[str, Any]) -> Values:
@@ -76,21 +76,12 @@ class Values(Mapping[str, Any]):
         formulas = {**d.formulas, **d.constants, **d.switches, **starts}
         return cls(formulas, {name: value for name, value in known.items() if name not in formulas})
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.known)
-
-    def __len__(self) -> int:
-        return len(self.known)
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self.known:
-            if name in self.formulas:
-                self.known[name] = self.of(self.formulas[name])
-            elif self.start is self:
-                raise KeyError(name)
-            else:
-                return self.start[name]
-        return self.known[name]
+    def __missing__(self, name: str) -> Any:
+        if name in self.formulas:
+            return self.setdefault(name, self.of(self.formulas[name]))
+        if self.start is self:
+            raise KeyError(name)
+        return self.start[name]
 
     @np.errstate(all="ignore")  # a branch that is not selected may divide by zero
     def of(self, formula: str) -> Any:

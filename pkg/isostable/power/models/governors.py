@@ -5,10 +5,11 @@ each ends by moving the turbine's power as much as itself, times the slope of an
 has no droop, has neither.
 """
 
-from isostable.power.device import Device
-from isostable.power.models.diagram import Diagram, Surroundings, Unsupported, model
+from typing import Any
 
-STEP = 0.005  # s; stands for PSS/E's time step, which GGOV1's acceleration limiter contains
+from isostable.power.device import Device
+from isostable.power.models.diagram import STEP, Diagram, Surroundings, Unsupported, model
+
 SHUT = 1e-4  # a gate is never taken to be narrower, since the head divides by it
 STEAM = "BUS2 ID2$ K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8"
 
@@ -16,8 +17,7 @@ STEAM = "BUS2 ID2$ K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K
 def _governor(d: Diagram, power: str) -> None:
     """The turbine gives `power`, on MBASE. It starts at P0, and the set points ask for dP more."""
     d.link("syn", "SynGen")
-    d.outer("syn", "omega")
-    d.outer("syn", "tm Pe")
+    d.outer("syn", "omega tm Pe")
     d.const(P0="tm/base")
     d.set_point("pref", "P0")
     d.set_point("paux", "0")
@@ -31,10 +31,10 @@ def _delay(d: Diagram, name: str, u: str, T: str) -> None:
     d.differs(f"{T} > 0", f"The delay {T} is taken as its Padé approximation of second order")
 
 
-def _servo(d: Diagram, name: str, u: str, T: str, rates: tuple[str, str], **options: object) -> None:
+def _servo(d: Diagram, name: str, u: str, T: str, rates: tuple[str, str], **options: Any) -> None:
     """A lag whose rate is limited."""
     d.clip(f"{name}_rate", f"ratio(({u}) - {name}, {T})", *rates, start="0")
-    d.state(name, f"where({T} > 0, {name}_rate, ({u}) - {name})", f"{T} > 0", **options)  # type: ignore[arg-type]
+    d.state(name, f"where({T} > 0, {name}_rate, ({u}) - {name})", f"{T} > 0", **options)
 
 
 # Steam.
@@ -70,7 +70,6 @@ def _steam(d: Diagram, speed: str, flow: str, start: str, limits: tuple[str, str
         device.links["syn2"] = second or device.links["syn"]
 
     _governor(d, "K1*x4 + K3*x5 + K5*x6 + K7*x7")
-    d.link("syn2", "SynGen", given=True)
     d.on_read(read)
     d.outer("syn2", tm2="tm")
     d.require("K1 + K3 + K5 + K7 > 0", "K1, K3, K5 and K7 must not all be zero")
@@ -99,9 +98,8 @@ def WSIEG1(d: Diagram) -> None:
     d.curve("opening", "P0/share", flows, openings)
     d.const(lowest="where(PMIN == 0 and (IBLOCK == 1 or IBLOCK == 3), valve, PMIN)")
     d.const(highest="where(PMAX == 0 and IBLOCK >= 2, valve, PMAX)")
-    _steam(
-        d, d.dead_band("valve", "dw", "-db1", "db1", used="K != 0"), "flow", "opening", ("lowest", "highest")
-    )
+    speed = d.dead_band("valve", "dw", "-db1", "db1", used="K != 0")
+    _steam(d, speed, "flow", "opening", ("lowest", "highest"))
     d.differs("err != 0 or db2 != 0", "The hysteresis err and the backlash db2 are left out")
 
 
@@ -147,7 +145,7 @@ def GGOV1(d: Diagram) -> None:
     d.differs("Ldref < P0/rating - 1e-6", "The load limit Ldref is below the dispatch, and is raised to it")
 
     d.washout("acceleration", "dw", "1", "Ta")
-    d.lag("last", "fsr", str(STEP))
+    d.lag("last", "fsr", STEP)
     d.let(fsra=f"where(Ka*Aset > 0, last + Ka*{STEP}*(Aset - acceleration), 1e3)")
 
     d.clip("least", "fsrn", None, "minimum(fsra, where(Kpload > 0, fsrt, 1e3))")

@@ -7,11 +7,10 @@ machine's are. A positive reactive current raises the voltage.
 from itertools import pairwise
 
 from isostable.power.device import Device
-from isostable.power.models.diagram import Bounds, Diagram, Surroundings, Unsupported, model
+from isostable.power.models.diagram import STEP, Bounds, Diagram, Surroundings, Unsupported, model
 from isostable.power.models.network import pi_section
 
 NONE = "1e3"  # a limit that no current or power reaches
-QUICK = "0.005"  # s; about one of PSS/E's steps
 
 
 def table(d: Diagram, name: str, signal: str, xs: str, ys: str) -> str:
@@ -34,14 +33,6 @@ def ramped_lag(
     )
     d.clip(f"{name}_ramp", f"{u} - {name}", lower, upper)
     d.state(name, f"{name}_ramp * (1 - {frozen} * ({T} > 0))", T=T, start=u, limits=limits)
-
-
-def held_pi(
-    d: Diagram, name: str, u: str, KP: str, KI: str, *, start: str, limits: Bounds, frozen: str
-) -> None:
-    """``KP + KI/s``, whose integral stops while `frozen`. Its input must start at zero."""
-    d.integrator(f"{name}_x", f"(1 - ({frozen})) * ({u})", KI, start=start, limits=limits)
-    d.clip(name, f"{KP} * ({u}) + {name}_x", *limits, start=start)
 
 
 @model(
@@ -67,7 +58,7 @@ def REGCA1(d: Diagram) -> None:
     d.clip("Iqout", "Iq - excess", "Iolim", None)
     # Behind a fault, a current that follows the angle of the voltage that it alone makes has no solution.
     # So in a deep dip it follows that angle through a lag.
-    d.state("phase", "sin(a - phase)", QUICK, start="a")
+    d.state("phase", "sin(a - phase)", STEP, start="a")
     d.let(deep="minimum(maximum((0.6 - v) / 0.2, 0), 1)")
     d.let(c="1 + deep * (cos(phase - a) - 1)", s="deep * sin(phase - a)")
     d.let(active="base * (Ip * share * c + Iqout * s)", reactive="base * (Iqout * c - Ip * share * s)")
@@ -103,23 +94,18 @@ def _electrical(d: Diagram, *, inject: str, bias: str, speed: str, most_q: str, 
     d.const(idle="(VMIN + VMAX) / 2")
     d.clip("Qlim", "where(holds_q, Qin, (QMin + QMax) / 2)", "QMin", "QMax")
     d.let(Qerr="holds_q * (Qlim - Qe / base)", Vq0="where(holds_q, vreg, idle)")
-    held_pi(d, "Vq", "Qerr", "Kqp", "Kqi", start="Vq0", limits=("VMIN", "VMAX"), frozen="dip")
+    d.pi("Vq", "Qerr", "Kqp", "Kqi", start="Vq0", limits=("VMIN", "VMAX"), frozen="dip")
     d.clip("Vlim", f"where(holds_v, Qin + {bias}, idle)", "VMIN", "VMAX")
     d.let(Verr="holds_q * (Vq - vr) + holds_v * (Vlim - vr)")
-    held_pi(
-        d, "Iqr", "Verr", "Kvp", "Kvi", start="(QFLAG != 0) * rest", limits=("-Iqmax", "Iqmax"), frozen="dip"
-    )
-    d.state(
-        "Iqf", "((QFLAG == 0) * Qin / vp - Iqf) * (1 - dip * (Tiq > 0))", T="Tiq", start="(QFLAG == 0) * rest"
-    )
+    d.let(regulated="(QFLAG != 0) * rest", direct="(QFLAG == 0) * rest")  # where each path starts
+    d.pi("Iqr", "Verr", "Kvp", "Kvi", start="regulated", limits=("-Iqmax", "Iqmax"), frozen="dip")
+    d.state("Iqf", "((QFLAG == 0) * Qin / vp - Iqf) * (1 - dip * (Tiq > 0))", T="Tiq", start="direct")
 
     d.set_point("pref", "Ipcmd * v")
     d.variable("Pref", "pref0")  # the plant's controller adds to it,
     d.variable("Pin", "Pref")  # a turbine's torque control to this,
     d.variable("wg", "1")  # and its drive train to this, the speed as a share of its first value
-    ramped_lag(
-        d, "Pord", f"Pin * {speed}", "Tpord", ("dPmin", "dPmax"), limits=("PMIN", "PMAX"), frozen="dip"
-    )
+    ramped_lag(d, "Pord", f"Pin * {speed}", "Tpord", ("dPmin", "dPmax"), ("PMIN", "PMAX"), frozen="dip")
 
     d.const(most=f"where(Imax > 0, Imax, {NONE})")
     for name, other, cap, first in (
@@ -161,10 +147,10 @@ def REECA1(d: Diagram) -> None:
     _electrical(d, inject=inject, bias="Vref1", speed="where(PFLAG != 0, wg, 1)", **caps)
     # A timer rises to 1 in a dip, and afterwards falls to 1/e in the time for which a value is held.
     for k, hold in ("q", "abs(Thld)"), ("p", "Thld2"):
-        rate = f"where(dip, (1 - timer_{k}) / {QUICK}, -timer_{k} / maximum({hold}, {QUICK}))"
+        rate = f"where(dip, (1 - timer_{k}) / {STEP}, -timer_{k} / maximum({hold}, {STEP}))"
         d.state(f"timer_{k}", rate, T=f"{hold} > 0", start="dip")
         d.let(**{f"after_{k}": f"(1 - dip) * (timer_{k} > exp(-1))"})
-    d.state("Ipheld", "(1 - after_p) * (Ipmax - Ipheld)", T=f"{QUICK} * (Thld2 > 0)", start="Ipmax")
+    d.state("Ipheld", "(1 - after_p) * (Ipmax - Ipheld)", T=f"{STEP} * (Thld2 > 0)", start="Ipmax")
     d.clip("Ipc", "Pord / vp", "0", "where(after_p, Ipheld, Ipmax)")
 
 
@@ -183,7 +169,6 @@ def _find_branch(device: Device, grid: Surroundings) -> None:
 def _branch(d: Diagram) -> None:
     """The power P + jQ into the watched branch at its first bus, or with no branch the unit's own."""
     d.parameter(sense=0)  # 1 if the record names the branch's buses in their order, and -1 if in reverse
-    d.link("line", "Line", given=True)
     d.on_read(_find_branch)
     d.borrow("line", **{k: k for k in ("r", "x", "b", "g", "tap", "phi")})
     d.outer("line", closed="ue")
@@ -215,7 +200,7 @@ def REPCA1(d: Diagram) -> None:
     d.lag("Qf", "Q", "Tfltr")
     d.let(error="where(RefFlag != 0, initial(vf) - vf, initial(Qf) - Qf)")
     d.clip("Qerr", d.dead_band("Qerr", "error", "dbd1", "dbd2"), "emin", "emax")
-    held_pi(d, "Qpi", "Qerr", "Kp", "Ki", start="Qref", limits=("Qmin", "Qmax"), frozen="v < Vfrz")
+    d.pi("Qpi", "Qerr", "Kp", "Ki", start="Qref", limits=("Qmin", "Qmax"), frozen="v < Vfrz")
     d.lead_lag("Qext", "Qpi", "Tft", "Tfv")
     d.add_to("Qref", "Qext - initial(Qref)")
 
@@ -224,13 +209,7 @@ def REPCA1(d: Diagram) -> None:
     d.let(low=d.dead_band("Perr", "-df", "fdbd1", "fdbd2", used="Dup != 0 or Ddn != 0"))
     d.let(droop="where(low > 0, Dup, Ddn) * low")
     d.clip("Perr", "(Fflag != 0) * (initial(Pf) - Pf + droop)", "femin", "femax")
-    d.pi(
-        "Ppi",
-        "Perr",
-        "Kpg",
-        "Kig",
-        start="where(Fflag != 0, Pref, (Pmin + Pmax) / 2)",
-        limits=("Pmin", "Pmax"),
-    )
+    d.const(Ppi0="where(Fflag != 0, Pref, (Pmin + Pmax) / 2)")
+    d.pi("Ppi", "Perr", "Kpg", "Kig", start="Ppi0", limits=("Pmin", "Pmax"))
     d.lag("Pext", "Ppi", "Tg")
     d.add_to("Pref", "(Fflag != 0) * (Pext - initial(Pext))")

@@ -5,10 +5,6 @@ from isostable.power.models.diagram import Diagram, Surroundings, model
 
 ROUND = "Td10 Td20 Tq10 Tq20 M D xd xq xd1 xq1 xd2 xl S10 S12"  # the record holds H, which is M/2
 SALIENT = "Td10 Td20 Tq20 M D xd xq xd1 xd2 xl S10 S12"
-ZSORCE = (
-    "The raw file's ZSORCE is not the dyr file's X''d, as PSS/E needs it to be. X''d is used here, so "
-    "PSS/E's results may differ"
-)
 
 
 def quadratic(d: Diagram, name: str, x: str, E1: str, S1: str, E2: str, S2: str) -> None:
@@ -85,7 +81,11 @@ def _field_axis(d: Diagram, saturation: str, q_saturation: str) -> None:
     d.positive("M Td10 xd2")
     d.require("xl != xd1 and xl != xd", "Xl must be less than X'd and Xd")
     d.differs("xl > xd1", "Xl exceeds X'd, as no machine's can; check it")
-    d.differs("abs(zsorce/base - xd2) > 0.02*xd2", ZSORCE)
+    d.differs(
+        "abs(zsorce/base - xd2) > 0.02*xd2",
+        "The raw file's ZSORCE is not the dyr file's X''d, as PSS/E needs it to be. X''d is used here, so "
+        "PSS/E's results may differ",
+    )
     _machine(d, "xd2", f"E0*(1 + {q_saturation}) + 1j*(xq - xd2)*I0")
     d.let(gd1="(xd2 - xl)/(xd1 - xl)", gd2="(xd1 - xd2)/(xd1 - xl)**2", gqd="(xq - xl)/(xd - xl)")
     d.variable("psi2d", "gd1*e1q + (1 - gd1)*e2d", "imag(E0*to_rotor)")

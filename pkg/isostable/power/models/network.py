@@ -25,7 +25,7 @@ def Shunt(d: Diagram) -> None:
 def pi_section(d: Diagram, k1: str, k2: str, shift: str) -> tuple[str, str, str, str]:
     """The active and reactive currents into a branch at each end. k1 and k2 are the ratios of its ends."""
     d.const(k1=k1, k2=k2, gs="ratio(r, r**2 + x**2)", bs="ratio(-x, r**2 + x**2)")
-    d.let(turn=f"a1 - a2 - {shift}", c="k1*k2*cos(turn)", s="k1*k2*sin(turn)")
+    d.let(apart=f"a1 - a2 - {shift}", c="k1*k2*cos(apart)", s="k1*k2*sin(apart)")
     return (
         "(gs + g/2)*k1**2*v1 - v2*(gs*c + bs*s)",
         "-(bs + b/2)*k1**2*v1 - v2*(gs*s - bs*c)",

@@ -11,8 +11,7 @@ def _stabiliser(d: Diagram) -> None:
     d.link("avr", "Exciter")
     d.link("syn", "SynGen")
     d.outer("avr", "vs")
-    d.outer("syn", "omega")
-    d.outer("syn", "Pe tm te vcomp")
+    d.outer("syn", "omega Pe tm te vcomp")
     d.add_to("vs", "vsout")
 
 

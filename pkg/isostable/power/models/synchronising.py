@@ -4,8 +4,8 @@ All is per unit of the unit's MBASE, but Pe and Qe, which are on the system's ba
 """
 
 from isostable.power.device import Device
-from isostable.power.models.diagram import Diagram, Surroundings, model
-from isostable.power.models.inverters import NONE, QUICK
+from isostable.power.models.diagram import STEP, Diagram, Surroundings, model
+from isostable.power.models.inverters import NONE
 
 ROOM = 1e-4  # p.u.; between the dispatch and a limit of power that is moved to it
 
@@ -64,7 +64,7 @@ def REGFMA1(d: Diagram) -> None:
     d.positive("mp")
     d.require("XL > 0", "the raw file must give its coupling reactance, as the unit's ZX")
     d.let(E0="v + (RL + 1j*XL)*(P0 - 1j*Q0)/v")
-    d.const(M=f"base*maximum(TPf, {QUICK})/mp")  # the inertia of a machine that would swing alike
+    d.const(M=f"base*maximum(TPf, {STEP})/mp")  # the inertia of a machine that would swing alike
     d.lag("Pf", "Pe/base", "TPf", start="P0")
     d.lag("Qf", "Qe/base", "TQf", start="Q0")
     d.lag("vf", "v", "TVf")

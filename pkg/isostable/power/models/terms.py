@@ -17,6 +17,32 @@ import numpy as np
 from isostable.numerics.compiling import Array, Traced
 
 
+def _add(a: Value, b: Value) -> Value:
+    return b if _equals(a, 0) else a if _equals(b, 0) else _apply(operator.add, a, b)
+
+
+def _subtract(a: Value, b: Value) -> Value:
+    return a if _equals(b, 0) else _apply(operator.sub, a, b)
+
+
+def _multiply(a: Value, b: Value) -> Value:
+    if _equals(a, 0) or _equals(b, 0):
+        return np.float64(0.0)
+    return b if _equals(a, 1) else a if _equals(b, 1) else _apply(operator.mul, a, b)
+
+
+def _divide(a: Value, b: Value) -> Value:
+    return _apply(operator.truediv, a, b) if isinstance(b, Term) else _multiply(a, np.divide(1.0, b))
+
+
+def _power(a: Value, b: Value) -> Value:
+    return _multiply(a, a) if _equals(b, 2) else _apply(operator.pow, a, b)
+
+
+def _reflected(operation: Callable[[Value, Value], Value]) -> Callable[[Term, Value], Value]:
+    return lambda term, other: operation(other, term)
+
+
 class Term:
     """A traced array that remembers what has been computed from it."""
 
@@ -26,35 +52,11 @@ class Term:
         self.value = value
         self.results: dict[Hashable, Term] = {}
 
-    def __add__(self, other: Value) -> Value:
-        return _add(self, other)
-
-    def __radd__(self, other: Value) -> Value:
-        return _add(other, self)
-
-    def __sub__(self, other: Value) -> Value:
-        return _subtract(self, other)
-
-    def __rsub__(self, other: Value) -> Value:
-        return _subtract(other, self)
-
-    def __mul__(self, other: Value) -> Value:
-        return _multiply(self, other)
-
-    def __rmul__(self, other: Value) -> Value:
-        return _multiply(other, self)
-
-    def __truediv__(self, other: Value) -> Value:
-        return _divide(self, other)
-
-    def __rtruediv__(self, other: Value) -> Value:
-        return _divide(other, self)
-
-    def __pow__(self, other: Value) -> Value:
-        return _power(self, other)
-
-    def __rpow__(self, other: Value) -> Value:
-        return _power(other, self)
+    __add__, __radd__ = _add, _reflected(_add)
+    __sub__, __rsub__ = _subtract, _reflected(_subtract)
+    __mul__, __rmul__ = _multiply, _reflected(_multiply)
+    __truediv__, __rtruediv__ = _divide, _reflected(_divide)
+    __pow__, __rpow__ = _power, _reflected(_power)
 
     def __neg__(self) -> Value:
         return _apply(operator.neg, self)
@@ -89,28 +91,6 @@ def _apply(function: Callable[..., Traced], *operands: Value) -> Term:
 
 def _equals(value: Value, number: float) -> bool:
     return not isinstance(value, Term) and bool(np.all(value == number))
-
-
-def _add(a: Value, b: Value) -> Value:
-    return b if _equals(a, 0) else a if _equals(b, 0) else _apply(operator.add, a, b)
-
-
-def _subtract(a: Value, b: Value) -> Value:
-    return a if _equals(b, 0) else _apply(operator.sub, a, b)
-
-
-def _multiply(a: Value, b: Value) -> Value:
-    if _equals(a, 0) or _equals(b, 0):
-        return np.float64(0.0)
-    return b if _equals(a, 1) else a if _equals(b, 1) else _apply(operator.mul, a, b)
-
-
-def _divide(a: Value, b: Value) -> Value:
-    return _apply(operator.truediv, a, b) if isinstance(b, Term) else _multiply(a, np.divide(1.0, b))
-
-
-def _power(a: Value, b: Value) -> Value:
-    return _multiply(a, a) if _equals(b, 2) else _apply(operator.pow, a, b)
 
 
 def _call(eager: Callable[..., Array], traced: Callable[..., Traced], *operands: Value) -> Value:

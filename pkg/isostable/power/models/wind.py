@@ -1,7 +1,7 @@
 """WECC's generic wind turbine: drive train, rotor, pitch and torque. Powers are per unit of MBASE."""
 
 from isostable.power.models.diagram import Diagram, model
-from isostable.power.models.inverters import held_pi, ramped_lag, table
+from isostable.power.models.inverters import ramped_lag, table
 
 
 @model("RenGovernor", "H DAMP Htfrac Freq1 Dshaft", aliases="WTDTAU1")
@@ -38,10 +38,8 @@ def WTPTA1(d: Diagram) -> None:
     d.link("rego", "RenGovernor")
     d.link("ree", "RenExciter")
     d.outer("rea", "theta")
-    d.outer("rego", "dwref")
-    d.outer("rego", "dwt")
-    d.outer("ree", "Pref")
-    d.outer("ree", "Pord")
+    d.outer("rego", "dwref dwt")
+    d.outer("ree", "Pref Pord")
     d.let(surplus="Pord - Pref", fast="dwt - dwref + Kcc * surplus")
     d.integrator("speed", "fast", "Kiw", start="theta", limits=("thmin", "thmax"))
     d.integrator("power", "surplus", "Kic", start="0", limits=("thmin", "thmax"))
@@ -58,8 +56,7 @@ def WTTQA1(d: Diagram) -> None:
     d.outer("bus", "v")
     d.outer("reg", "Pe")
     d.outer("ree", "Pref Pin")
-    d.outer("rego", "w0 dwref")
-    d.outer("rego", "dwg")
+    d.outer("rego", "w0 dwref dwg")
     d.borrow("ree", Vdip="Vdip", Vup="Vup", PFLAG="PFLAG")
     d.const(rating="where(Tn > 0, Tn / Sn, 1)")  # this model's base, TRATE, in MBASE
     d.lag("Pf", "Pe / base / rating", "Tp")
@@ -68,7 +65,7 @@ def WTTQA1(d: Diagram) -> None:
     d.const(scale="rating * where(PFLAG != 0, wref, 1)")  # PFLAG multiplies by the speed over its first value
     d.let(wg="initial(wref) + dwg", error="where(Tflag != 0, (Pref / rating - Pf) / wg, wg - wref)")
     limits, dip = ("Temin", "Temax"), "v < Vdip or v > Vup"
-    held_pi(d, "Te", "error", "Kpp", "Kip", start="Pref / scale / wg", limits=limits, frozen=dip)
+    d.pi("Te", "error", "Kpp", "Kip", start="Pref / scale / wg", limits=limits, frozen=dip)
     d.add_to("Pin", "scale * Te * wg - Pref")
     d.add_to("w0", "initial(wref) - 1", start="wref")
     d.add_to("dwref", "wref - initial(wref)")
