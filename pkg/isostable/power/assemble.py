@@ -99,17 +99,11 @@ def devices(grid: CaseData) -> tuple[Device, ...]:
             raise CaseError(
                 f"{grid.source}: two states at bus {row.bus} are named {name!r}; rename {row.kind}'s."
             )
-    return tuple(
-        Device(
-            f"{r.table} {grid.label(r)}",
-            r.table,
-            r.kind,
-            *site,
-            states[site],
-            states[site].get(next(iter(r.states))),
-        )
-        for site, r in grid.generators.items()
-    )
+    found = []
+    for site, row in grid.generators.items():
+        name, angle = f"{row.table} {grid.label(row)}", states[site].get(next(iter(row.states)))
+        found.append(Device(name, row.table, row.kind, *site, states[site], angle))
+    return tuple(found)
 
 
 class _Rest(NamedTuple):

@@ -1,9 +1,9 @@
 """Open a grid by the name of a recipe, or from raw and dyr, xlsx or json files."""
 
+import logging
 import os
 import tomllib
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,35 @@ from isostable.power.engine.settling import settled
 from isostable.power.engine.system import Grid, Origin
 from isostable.power.messages import CaseError, suggest
 from isostable.power.outages import Codes
-from isostable.power.psse import installed, pair
+from isostable.power.psse import pair, record
+from isostable.power.psse.installed import Installed
 
 _RECIPES = tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
 RECIPES = {name: recipe["about"] for name, recipe in _RECIPES.items()}
 SUFFIXES = (".raw", ".xlsx", ".json")
+WORTH = 5.0  # an input that takes no record must be this many times cheaper, to be worth a model of one's own
 
 Source = str | os.PathLike[str]
+
+
+class DyrGrid(Grid):
+    """A grid from a raw and a dyr file, to which a stabiliser's record can be appended."""
+
+    def stabiliser_site(self, input_name: str) -> tuple[Sequence[str], float]:
+        """An input that takes a record is preferred, with the signals that the record can measure."""
+        if record.obstacle(self, input_name):
+            return self.local_signals(input_name), WORTH
+        return record.signals(self, input_name), 1.0
+
+    def installed(self, law: object) -> Installed | None:
+        if not isinstance(law, record.Design) or (text := record.record(self, law).text) is None:
+            return None
+        try:
+            return Installed(self, law.input, text, open_grid)
+        except CaseError as error:
+            message = "The dyr record could not be read back, so the run uses the filter itself. %s"
+            logging.getLogger("isostable").warning(message, error)
+            return None
 
 
 def is_grid(source: Source) -> bool:
@@ -80,7 +102,7 @@ def load_grid(
     ('impedance', 'GENROU 3 at bus 3')
     """
     equations, origin = open_grid(source, dyr, changes, accept_substitutes, loads, trip, redispatch)
-    return Grid.of(equations, inputs, origin)
+    return (DyrGrid if origin.reading else Grid).of(equations, inputs, origin)
 
 
 def open_grid(
@@ -101,13 +123,12 @@ def open_grid(
         raise CaseError(f"{path}: not a raw, xlsx or json file. {hint or suggest(source, RECIPES)}")
     kinds = None if loads is None else load_kinds.spelling(loads)
     reading: dict[str, Any] | None = None
-    wanted = {k: v for k, v in recipe.get("changes", {}).items() if k not in (changes or {})} | dict(
-        changes or {}
-    )
+    changes = dict(changes or {})
+    wanted = {key: value for key, value in recipe.get("changes", {}).items() if key not in changes} | changes
     if path.suffix.lower() == ".raw":
         if recipe:
             path, dyr = bundled / path, dyr or bundled / recipe["dyr"]
-        kinds, dyr = kinds or load_kinds.USUAL, None if dyr is None else Path(dyr)
+        kinds, dyr = kinds or "impedance", None if dyr is None else Path(dyr)
         equations, notices = pair.read(path, dyr, wanted, accept_substitutes, kinds, redispatch, appended)
         reading = dict(source=source if recipe else path.resolve(), dyr=dyr and dyr.resolve(), changes=wanted)
         reading.update(accept_substitutes=accept_substitutes, loads=loads, trip=trip, redispatch=redispatch)
@@ -126,17 +147,5 @@ def open_grid(
             f"The grid is studied as it settles without {' and '.join(map(str, elements))}, with its "
             f"set points unchanged.{frequency}"
         )
-    name, install = (
-        str(source) if recipe else path.stem,
-        partial(installed.install, open_grid) if reading else None,
-    )
-    return equations, Origin(
-        name,
-        kinds,
-        tuple(notices),
-        recipe.get("input"),
-        recipe.get("signal"),
-        reading,
-        install,
-        installed.site if reading else None,
-    )
+    name = str(source) if recipe else path.stem
+    return equations, Origin(name, kinds, tuple(notices), recipe.get("input"), recipe.get("signal"), reading)

@@ -3,7 +3,6 @@
 from isostable.power.messages import CaseError
 
 KINDS = ("impedance", "current", "power")
-USUAL = "impedance"
 
 
 def kinds(loads: str) -> tuple[str, str]:

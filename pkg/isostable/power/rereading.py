@@ -28,6 +28,7 @@ def changed(grid: Grid, new: changes.Changes, **options: Any) -> Grid:
 
 def constants(grid: Grid, key: str) -> tuple[list[Device], str]:
     """The devices of the dyr file that a key of ``--set`` names, and its parameter."""
+    reading_of(grid)  # it refuses a grid that has no dyr file
     tables = {name: block.devices for name, block in grid.model.blocks.items() if name in MODELS}
     model, positions, parameter, _ = changes.parse(key, 0, tables, lambda name: diagram(name).parameters)
     return [tables[model][k] for k in positions], parameter

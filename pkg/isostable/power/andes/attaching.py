@@ -72,10 +72,8 @@ class Hook:
         self.signal, self.controller, self.added = signal, controller, np.zeros(1)
         self.times: list[float] = []
         self.inputs: list[Array] = []
-        self._steps, self._place = (
-            -1,
-            list[int](),
-        )  # ANDES numbers its variables only when the simulation starts
+        self._steps = -1
+        self._place: list[int] = []  # ANDES numbers its variables only when the simulation starts
 
     def __call__(self, t: float, ss: andes.System) -> None:
         if not self._place:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from types import CodeType
 from typing import TYPE_CHECKING
@@ -22,8 +22,6 @@ from isostable.power.models.terms import FUNCTIONS, Value, plain, where
 
 if TYPE_CHECKING:
     from andes.core import Discrete, Model
-
-NEGATED = {("andes.models.renewable", "qref0")}  # ANDES's own REEC models store the negative of qref
 
 less, less_equal = FUNCTIONS["less"], FUNCTIONS["less_equal"]
 
@@ -47,7 +45,8 @@ def kind(part: object, *names: str) -> bool:
 def set_points(model: Model) -> dict[str, tuple[str, float]]:
     """For each key, the array that holds the set point, and how far an input of one moves it."""
     family, services = type(model).__module__.rpartition(".")[0], getattr(model, "_setpoints", {})
-    return {key: (name, -1.0 if (family, name) in NEGATED else 1.0) for key, name in services.items()}
+    negated = "qref0" if family == "andes.models.renewable" else None  # its REEC models store minus qref
+    return {key: (name, -1.0 if name == negated else 1.0) for key, name in services.items()}
 
 
 class Devices(Block):
@@ -56,9 +55,8 @@ class Devices(Block):
     def __init__(self, model: Model, devices: list[Device], layout: Layout, voltages: Array) -> None:
         super().__init__(model.class_name, devices[0].group, devices, set_points=set_points(model))
         self.model = model
-        self.in_service = (
-            np.append(model.ue.v, np.ones(model.n - len(model.ue.v))) > 0
-        )  # ANDES's own additions lack it
+        unlisted = np.ones(model.n - len(model.ue.v))  # ANDES's own additions have no status
+        self.in_service = np.append(model.ue.v, unlisted) > 0
         if any(p.flags.f_num or p.flags.g_num for p in (model, *model.blocks.values())) or model.flags.sv_num:
             raise CaseError(
                 f"The model {self.name} cannot be represented: ANDES computes it in Python code, not from "
@@ -92,18 +90,15 @@ class Devices(Block):
         places = {name: session.places(ss, variable) for name, variable in model.cache.all_vars.items()}
         self.places = {name: at for name, at in places.items() if len(at)}
         mass = np.append(ss.dae.Tf, np.zeros(ss.dae.m))
-        for (
-            part
-        ) in model.blocks.values():  # a second-order block with no time constant has an algebraic output
-            if kind(part, "Lag2ndOrd", "LeadLag2ndOrd"):
-                mass[
-                    (part.y if kind(part, "Lag2ndOrd") else part.x2).a[(part.T1.v == 0) & (part.T2.v == 0)]
-                ] = 0
+        for part in model.blocks.values():
+            if kind(part, "Lag2ndOrd", "LeadLag2ndOrd"):  # with no time constant, its output is algebraic
+                output = part.y if kind(part, "Lag2ndOrd") else part.x2
+                mass[output.a[(part.T1.v == 0) & (part.T2.v == 0)]] = 0
         self.masses = {name: mass[places[name]] for name in model.cache.vars_int}
         for part in model.discrete.values():
-            for side, absent, bound in _sides(part) if kind(part, "AntiWindup") else ():
-                if not absent:
-                    self.limits[part.state.name, side] = part.name, bound.name
+            for side, name in {LOWER: "lower", UPPER: "upper"}.items():
+                if kind(part, "AntiWindup") and not getattr(part, f"no_{name}"):
+                    self.limits[part.state.name, side] = part.name, getattr(part, name).name
         self.currents = {k: f"_v_{k}" for k in self.codes if len(places[k]) and min(voltages[places[k]]) >= 0}
         self.places |= {voltage: voltages[places[name]] for name, voltage in self.currents.items()}
         if self.currents:
@@ -123,17 +118,15 @@ class Devices(Block):
         return {(name, ROW): row for name, row in rows.items()} | now.bounds()
 
     def stops(self, given: Given) -> list[Stop]:
+        if self.group == "StaticLoad":  # its limiters serve the power flow
+            return []
         (now := self.evaluation(given)).rows()
-        return (
-            [] if self.group == "StaticLoad" else now.stops + super().stops(given)
-        )  # a load's serve the flow
+        return now.stops + super().stops(given)
 
     def parameter(self, name: str) -> Array | None:
-        return (
-            self.constants["Sn"] / self.model.system.config.mva
-            if name == "base"
-            else self.constants.get(name)
-        )
+        if name == "base":
+            return self.constants["Sn"] / self.model.system.config.mva
+        return self.constants.get(name)
 
     @np.errstate(all="ignore")
     def check(self, given: Given) -> None:
@@ -146,11 +139,7 @@ class Devices(Block):
                 )
 
 
-def _sides(part: Discrete) -> tuple[tuple[int, bool, Discrete], ...]:
-    return (LOWER, part.no_lower, part.lower), (UPPER, part.no_upper, part.upper)
-
-
-class Evaluation(Mapping[str, Value]):
+class Evaluation(dict[str, Value]):
     """Every named quantity of a model at given values of its variables, each computed when first needed.
 
     Logic with a memory is taken to be idle; `triggered` tells where that is untrue.
@@ -158,19 +147,11 @@ class Evaluation(Mapping[str, Value]):
 
     def __init__(self, devices: Devices, variables: Mapping[str, Value]) -> None:
         self.devices, self.model = devices, devices.model
-        self.known: dict[str, Value] = {**dict.fromkeys(devices.triggers, 0.0), **variables}
+        super().__init__({**dict.fromkeys(devices.triggers, 0.0), **variables})
         self.stops: list[Stop] = []
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.known)
-
-    def __len__(self) -> int:
-        return len(self.known)
-
-    def __getitem__(self, name: str) -> Value:
-        if name not in self.known:
-            self.known[name] = self._compute(name)
-        return self.known[name]
+    def __missing__(self, name: str) -> Value:
+        return self.setdefault(name, self._compute(name))
 
     def rows(self) -> dict[str, Value]:
         """What the model adds to the equation of each variable, after its limits on rates."""
@@ -192,9 +173,7 @@ class Evaluation(Mapping[str, Value]):
         return {name: self._compute(name) for name in self.devices.triggers}
 
     def _evaluate(self, code: CodeType) -> Value:
-        return eval(
-            code, {"pi": np.pi, "nan": np.nan, **FUNCTIONS}, self
-        )  # a formula of ANDES's, not a file's
+        return eval(code, {"pi": np.pi, "nan": np.nan, **FUNCTIONS}, self)  # ANDES's formula, not a file's
 
     def _of(self, part: Discrete) -> Value:
         """The value of a variable, service, parameter or plain number."""
@@ -207,8 +186,8 @@ class Evaluation(Mapping[str, Value]):
             return self._evaluate(self.devices.formulas[name])
         if name in self.devices.flags:
             owner = self.devices.flags[name]
-            self.known.update({f"{owner.name}_{k}": v for k, v in self._flags(owner).items()})
-            return self.known.get(name, self.devices.constants[name])
+            self.update({f"{owner.name}_{k}": v for k, v in self._flags(owner).items()})
+            return self.get(name, self.devices.constants[name])
         if kind(part, "VarHold"):
             return self._of(part.u)
         if kind(part, "ApplyFunc") and not part.cache:
@@ -232,11 +211,9 @@ class Evaluation(Mapping[str, Value]):
             high = where(FUNCTIONS["equal"](lower, upper), 1 - low, high)
             output = part.name.removesuffix("_db") + "_y"
             self.stops.append(Stop(output, part.name, DEAD_BAND, (1 - low) * (1 - high)))
-        elif part.name + "_zl" not in self.known:
-            self.stops += [
-                Stop(part.u.name, part.name, *each)
-                for each in ((part.lower.name, low), (part.upper.name, high))
-            ]
+        elif part.name + "_zl" not in self:
+            self.stops.append(Stop(part.u.name, part.name, part.lower.name, low))
+            self.stops.append(Stop(part.u.name, part.name, part.upper.name, high))
         return {"zl": low, "zu": high, "zi": (1 - low) * (1 - high)}
 
     def _bounds(self, part: Discrete) -> tuple[Value, Value]:

@@ -9,7 +9,6 @@ from isostable.power.andes import session
 if TYPE_CHECKING:
     import andes
 
-NO_TR, SELF_EXCITED = "ignores TR", "does not choose a KE that is zero"
 # ANDES 2.0's own models, which its cases and objects keep.
 OF_ANDES = {
     "HYGOV": "scales its water time by Sn/SBASE and ignores Tr",
@@ -17,11 +16,11 @@ OF_ANDES = {
     "IEEEG1": "takes its rate limits on the system's base",
     "EXDC2": "multiplies its output by the speed, and has limits that ignore the voltage",
     "IEEEX1": "has limits that follow the voltage",
-    "IEEET1": SELF_EXCITED,
-    "ESDC1A": f"{NO_TR} and {SELF_EXCITED}",
-    "ESDC2A": f"{NO_TR} and {SELF_EXCITED}",
-    "EXAC1": NO_TR,
-    "EXAC2": NO_TR,
+    "IEEET1": "does not choose a KE that is zero",
+    "ESDC1A": "ignores TR and does not choose a KE that is zero",
+    "ESDC2A": "ignores TR and does not choose a KE that is zero",
+    "EXAC1": "ignores TR",
+    "EXAC2": "ignores TR",
     "ESAC1A": "has no rate feedback and no limits on VR",
     "EXST1": "applies its output ceiling to the wrong signal",
     "ESST1A": "ignores VOS = 2",

@@ -20,8 +20,6 @@ from isostable.power.psse.dyr import refusal
 if TYPE_CHECKING:
     import andes
 
-UNKNOWN = "unrecognized field"  # how ANDES reports a column that it ignores
-
 
 def read(
     path: Path,
@@ -50,11 +48,9 @@ def set_up(
         ss, dropped = _read_tables(path)
         if dropped and not accept_substitutes:
             raise refusal(dropped)
-        unknown = (message for message in sorted(set(messages)) if UNKNOWN in message)
-        notices = [
-            *(f"{text}." for text in dropped),
-            *(f"{m.split(' Valid')[0]} It is ignored." for m in unknown),
-        ]
+        notices = [f"{text}." for text in dropped]
+        unknown = sorted({message for message in messages if "unrecognized field" in message})
+        notices += [f"{message.split(' Valid')[0]} It is ignored." for message in unknown]
         tables = Tables(ss)
         for element in tables.topology().find(redispatch):
             notices.append(f"The grid is studied without {element}, in a new power flow.")
@@ -73,11 +69,8 @@ def _read_tables(path: Path) -> tuple[andes.System, list[str]]:
     """A system from one of ANDES's own files, which hold a table for each model, and the tables dropped."""
     import pandas
 
-    content = (
-        read_text(path, MAX_GRID_BYTES).text
-        if path.suffix.lower() == ".json"
-        else read_bytes(path, MAX_GRID_BYTES)
-    )
+    is_json = path.suffix.lower() == ".json"
+    content = read_text(path, MAX_GRID_BYTES).text if is_json else read_bytes(path, MAX_GRID_BYTES)
     try:
         if isinstance(content, str):
             tables = json.loads(content)
@@ -115,10 +108,8 @@ def _corrections(ss: andes.System) -> list[str]:
 
 def _connect(ss: andes.System, path: Path) -> None:
     for name, model in ss.models.items():
-        for parameter in model.num_params.values():
-            for idx, value in zip(
-                model.idx.v if model.n and "idx" in model.params else (), parameter.v, strict=False
-            ):
+        for parameter in model.num_params.values() if model.n and "idx" in model.params else ():
+            for idx, value in zip(model.idx.v, parameter.v, strict=False):
                 if isinstance(value, str) and parameter.vtype is float and not changes.is_number(value):
                     raise CaseError(f"{path}: {name}.{idx}.{parameter.name} must be a number, not {value!r}.")
     with session.quiet() as messages:
@@ -134,12 +125,11 @@ def _connect(ss: andes.System, path: Path) -> None:
 def _change(tables: Tables, key: str, value: float | str) -> None:
     """Before the system is set up."""
     models = tables.ss.models
-    name, positions, parameter, number = changes.parse(
-        key,
-        value,
-        tables.devices,
-        lambda name: [k for k in models[name].num_params if k not in models[name].params_ext],
-    )
+
+    def own(name: str) -> list[str]:
+        return [each for each in models[name].num_params if each not in models[name].params_ext]
+
+    name, positions, parameter, number = changes.parse(key, value, tables.devices, own)
     target = models[name].num_params[parameter]
     for rule, broken in ("non_zero", number == 0), ("non_negative", number < 0), ("non_positive", number > 0):
         if broken and target.get_property(rule):

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from andes.core import Model
     from andes.core.var import BaseVar
 
-VERSION = "2.0."  # the equations are read from ANDES's internals, which may change with any other release
 EVENTS = ("Toggle", "Fault", "Alter", "TimeSeries")
 PASSES = 4  # ANDES computes services from the flags of its previous pass, so a residual needs several
 
@@ -33,8 +32,8 @@ def import_andes() -> ModuleType:
         import andes
     except ImportError as error:
         raise ImportError(f"ANDES's cases need the package ANDES. {hint}") from error
-    if not andes.__version__.startswith(VERSION):
-        raise ImportError(f"ANDES {andes.__version__} is installed, but {VERSION}x is needed. {hint}")
+    if not andes.__version__.startswith("2.0."):  # we read its internals, which any release may change
+        raise ImportError(f"ANDES {andes.__version__} is installed, but 2.0.x is needed. {hint}")
     return andes
 
 
@@ -200,13 +199,10 @@ def _start_devices(tables: Tables) -> None:
         if model is ss.Bus:
             off += f" (it has {', '.join(_devices_at(tables, position)) or 'no dynamic model'})"
         cause = clamped.get((model.class_name, model.idx.v[position]), off)
-        faults.setdefault(
-            str(tables.at(model, position)), (model is ss.Bus, cause)
-        )  # a bus only suffers the fault
+        faults.setdefault(str(tables.at(model, position)), (model is ss.Bus, cause))
     if faults:
-        ordered = [
-            f"{device} {cause}" for device, (_, cause) in sorted(faults.items(), key=lambda f: f[1][0])
-        ]
+        buses_last = sorted(faults, key=lambda device: faults[device][0])  # a bus only suffers the fault
+        ordered = [f"{device} {faults[device][1]}" for device in buses_last]
         raise CaseError(
             f"The case does not start at rest: {listing(ordered)}. Correct the parameters or limits of the "
             "device named first, or its dispatch in the power flow."

@@ -25,12 +25,8 @@ class Tables:
             for name, model in ss.models.items()
             if "idx" in model.params
         }
-        known = {
-            (key, d.idx): d
-            for name, each in self.devices.items()
-            for d in each
-            for key in (name, ss.models[name].group)
-        }
+        every = [device for devices in self.devices.values() for device in devices]
+        known = {(key, d.idx): d for d in every for key in (d.model, ss.models[d.model].group)}
         for name, devices in self.devices.items():
             links = sorted(
                 ss.models[name].idx_params.values(), key=lambda link: not link.get_property("mandatory")
@@ -42,17 +38,14 @@ class Tables:
         self.elements: dict[Element, Device] = {}
         seen = Counter[tuple[int, ...]]()
         for device in (d for name in ("Line", "Slack", "PV") for d in self.devices[name]):
-            numbers = [
-                str(device.links[k].idx).removesuffix(".0")
-                for k in ("bus", "bus1", "bus2")
-                if k in device.links
-            ]
+            ends = (device.links[k] for k in ("bus", "bus1", "bus2") if k in device.links)
+            numbers = [str(bus.idx).removesuffix(".0") for bus in ends]
             if numbers and all(number.isdecimal() for number in numbers):
                 seen[buses := tuple(sorted(map(int, numbers)))] += 1
                 self.elements[element := Element(buses, seen[buses])] = device
                 device.element = element.code
         where = sites(self.elements)
-        for device in (d for name, each in self.devices.items() if name != "Bus" for d in each):
+        for device in (d for d in every if d.model != "Bus"):
             chain = device.lineage()
             units = [linked for d in chain for linked in d.links.values() if linked.group == "StaticGen"]
             device.element = units[0].element if units else device.element

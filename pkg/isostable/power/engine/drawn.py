@@ -15,10 +15,6 @@ from isostable.power.models.formulas import Values
 from isostable.power.models.terms import plain
 
 BEYOND = 1e-6  # a start that passes a limit by less is on it, to the accuracy of the power flow
-WIDENED = (
-    "These devices start beyond a limit, from which PSS/E would drift. The limit is moved to the starting "
-    "value; check it, and the dispatch"
-)
 
 
 class Layout:
@@ -96,25 +92,27 @@ class Drawn(Block):
         return known
 
     def _limit(self) -> None:
-        told: set[tuple[str, int]] = set()
-        for name, limit in self.diagram.limits.items():
+        d, needs = self.diagram, dict[tuple[str, int], str]()  # one remark for each bound of each device
+        for name, limit in d.limits.items():
             for side, sign, bound in zip((LOWER, UPPER), (-1, 1), limit.bounds, strict=True):
                 if bound is None:
                     continue
                 value, edge = self._each(name), self._each(bound)
                 excess = np.maximum(sign * (value - edge), 0) * limit.widen
                 self._bounds[name, side] = bound, sign * excess
-                label = (
-                    bound if bound in self.diagram.parameters else f"{name}_{'max' if sign > 0 else 'min'}"
-                )
+                label = bound if bound in d.parameters else f"{name}_{'max' if sign > 0 else 'min'}"
                 self.limits[name, side] = f"{name}_lim", label
                 for k in np.flatnonzero(excess > BEYOND).tolist():
-                    needs = f"needs {name} = {value[k]:.4g}, beyond {bound} = {edge[k]:.4g}"
-                    self.remarks += [(WIDENED, f"{self.devices[k]} {needs}")] * ((bound, k) not in told)
-                    told.add((bound, k))
+                    need = f"needs {name} = {value[k]:.4g}, beyond {bound} = {edge[k]:.4g}"
+                    needs.setdefault((bound, k), f"{self.devices[k]} {need}")
+        widened = (
+            "These devices start beyond a limit, from which PSS/E would drift. The limit is moved to the "
+            "starting value; check it, and the dispatch"
+        )
+        self.remarks += [(widened, need) for need in needs.values()]
 
     def parameter(self, name: str) -> Array | None:
-        return self._each(name) if name in self.start.known or name in self.start.formulas else None
+        return self._each(name) if name in self.start or name in self.start.formulas else None
 
     def outputs(self, given: Given) -> Outputs:
         d, now = self.diagram, Values(self.diagram.formulas, given, self.start)

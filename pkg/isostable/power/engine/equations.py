@@ -20,17 +20,13 @@ from isostable.dynamics.field import Closure
 from isostable.numerics.compiling import Array, Traced
 from isostable.numerics.names import Names
 from isostable.power.device import Device
-from isostable.power.engine.block import ROW, Block, Given, Outputs
+from isostable.power.engine.block import ROW, Block
 from isostable.power.engine.drawn import Layout
 from isostable.power.models.terms import Term, plain, unwrap
 from isostable.power.outages import Element, Topology
 
 DIFFERENCE = 1e-6  # the step of finite differences; the variables are per unit, so of order one
 NOISE = 1e-8  # a smaller slope is the rounding error of such a difference
-
-
-def _soft(block: Block, given: Given) -> Outputs:
-    return {(name, ROW): value for name, value in block.rows(given).items()}
 
 
 def _columns(block: Block, names: Sequence[str], row: str) -> Array:
@@ -43,11 +39,8 @@ class Model:
     """The blocks of a grid, with what no event changes: its names, its masses and its compiled code."""
 
     def __init__(self, blocks: Sequence[Block], layout: Layout, names: Sequence[str] | None = None) -> None:
-        self.blocks, self.homes, self.size = (
-            {block.name: block for block in blocks},
-            layout.homes,
-            layout.size,
-        )
+        self.blocks = {block.name: block for block in blocks}
+        self.homes, self.size = layout.homes, layout.size
         self._examples = np.split(layout.values, [self.size])
         self.mass, self.owners = np.zeros(self.size), [blocks[0].devices[0]] * self.size
         self.names = list(names or [""] * self.size)
@@ -55,10 +48,8 @@ class Model:
             for name, mass in block.masses.items():
                 self.mass[block.places[name]] = mass
                 for place, device in zip(block.places[name].tolist(), block.devices, strict=True):
-                    self.owners[place], self.names[place] = (
-                        device,
-                        self.names[place] or f"{name} {device.name}",
-                    )
+                    self.owners[place] = device
+                    self.names[place] = self.names[place] or f"{name} {device.name}"
         self.angles, self.voltages = (self.blocks["Bus"].places[name] for name in "av")
 
     def __getstate__(self) -> dict[str, object]:
@@ -85,18 +76,15 @@ class Model:
 
     def _gathered(self, x: Traced, w: Traced) -> Iterator[tuple[Block, dict[str, Traced]]]:
         sources = [at for block in self.blocks.values() for at in block.places.values()]
-        values = (
-            jnp.concatenate([x, w])
-            .at[np.concatenate(sources).astype(np.uint32)]
-            .get(mode="promise_in_bounds")
-        )
+        places = np.concatenate(sources).astype(np.uint32)
+        values = jnp.concatenate([x, w]).at[places].get(mode="promise_in_bounds")
         pieces = iter(jnp.split(values, np.cumsum([len(at) for at in sources])[:-1]))
         return ((block, {name: next(pieces) for name in block.places}) for block in self.blocks.values())
 
     @np.errstate(all="ignore")
     def _traced(self, block: Block, hard: bool, given: Mapping[str, Traced]) -> dict:
-        outputs = block.outputs if hard else partial(_soft, block)
-        found = outputs({name: Term(value) for name, value in given.items()})
+        terms = {name: Term(value) for name, value in given.items()}
+        found = block.outputs(terms) if hard else {(k, ROW): row for k, row in block.rows(terms).items()}
         return {
             key: jnp.broadcast_to(jnp.real(unwrap(value)).astype(float), block.places[key[0]].shape)
             for key, value in found.items()
@@ -130,17 +118,15 @@ class Model:
         """The slopes of `hard` as one flat array, with the row and the column of each. Most are zero."""
         rows, columns = [], []
 
+        def moved(by: Traced, block: Block, given: dict[str, Traced], names: list[str]) -> dict:
+            return self._traced(block, True, given | {k: given[k] + by[j] for j, k in enumerate(names)})
+
         def slopes(x: Traced, w: Traced) -> Traced:
             values = []
             for block, given in self._gathered(x, w):
                 names = [name for name in given if name not in block.switches]
-
-                def moved(by: Traced, block: Block = block, given: dict = given, names: list = names) -> dict:
-                    return self._traced(
-                        block, True, given | {k: given[k] + by[j] for j, k in enumerate(names)}
-                    )
-
-                for (name, part), slope in jax.jacfwd(moved)(jnp.zeros(len(names))).items():
+                found = jax.jacfwd(moved)(jnp.zeros(len(names)), block, given, names)
+                for (name, part), slope in found.items():
                     values.append(slope.ravel())
                     rows.append(np.repeat(part * self.size + block.places[name], len(names)))
                     columns.append(_columns(block, names, name).T.ravel())

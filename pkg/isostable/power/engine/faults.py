@@ -16,7 +16,7 @@ from isostable.numerics.progress import progress_bar
 from isostable.power.engine import names
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import LASTING, Watch
-from isostable.power.engine.plant import plant_of
+from isostable.power.engine.plant import grid_plant
 from isostable.power.engine.system import Grid
 from isostable.power.messages import CaseError, listing, suggest
 from isostable.power.outages import Codes, Element
@@ -55,10 +55,8 @@ class Event:
             live = {str(bus.idx): bus for bus in equations.topology.buses}
             if (bus := live.get(str(self.fault))) is None:
                 raise CaseError(f"The grid has no bus {self.fault} in service. {suggest(self.fault, live)}")
-            k, y = (
-                [each.links["bus"] for each in block.devices].index(bus),
-                1 / max(self.impedance, BOLTED, key=abs),
-            )
+            k = [each.links["bus"] for each in block.devices].index(bus)
+            y = 1 / max(self.impedance, BOLTED, key=abs)
             settings[[block.places[name][k] - equations.model.size for name in "gb"]] = y.real, y.imag
             stages.append((self.at, replace(equations, settings=settings)))
         if self.fault is not None or self.trips:
@@ -105,11 +103,7 @@ class Transient(Recording):
         again: Callable[[Array], "Transient"],
     ) -> None:
         self._channels, self._variables, self._again = channels, variables, again
-        self.names, self.step, self.time_unit = (
-            tuple(channels),
-            step,
-            "s",
-        )
+        self.names, self.step, self.time_unit = tuple(channels), step, "s"
         self.time = step * np.arange(len(next(iter(channels.values()))))
         self.failure, self.machines, self.notes = failure, tuple(machines), (failure,) if failure else ()
 
@@ -141,7 +135,7 @@ def _states(equations: Equations, event: Event, count: int, step: float) -> Iter
     edges = np.where(abs(edges - edges.round()) < ON_TIME, edges.round(), edges).tolist()
     for (_, stage), begin, end in zip(stages, edges, edges[1:], strict=False):
         if begin < end:
-            stepper = Stepper(plant_of(stage), x)
+            stepper = Stepper(grid_plant(stage), x)
             yield from ((stage, block) for block in _samples(stepper, begin, end, step) if len(block))
             x = stepper.x
 

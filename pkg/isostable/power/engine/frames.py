@@ -30,7 +30,7 @@ class MovingFrame:
         return self.direction * (self.drift + self.rate * (self.weights * offset[self.references]).sum())
 
 
-def pulls(frames: Sequence[MovingFrame], mass: Array) -> sparse.csr_array:
+def frame_slopes(frames: Sequence[MovingFrame], mass: Array) -> sparse.csr_array:
     """The slopes of the frames' velocities, times the masses."""
     total = sparse.csr_array((len(mass), len(mass)))
     for frame in frames:
@@ -43,7 +43,7 @@ def is_symmetry(equations: Equations, move: Array, kept: Array, frames: Sequence
     """Whether `move` changes none of the `kept` equations, as the `frames` see them."""
     probe = equations.start + 1e-3 * np.random.default_rng(0).uniform(-1, 1, len(move))
     change = kept * (equations.residual(probe + move) - equations.residual(probe))
-    return bool(abs(change - pulls(frames, kept * equations.model.mass) @ move).max() < UNCHANGED)
+    return bool(abs(change - frame_slopes(frames, kept * equations.model.mass) @ move).max() < UNCHANGED)
 
 
 def angle_frames(equations: Equations, jacobian: sparse.csr_array, kept: Array) -> Iterator[MovingFrame]:

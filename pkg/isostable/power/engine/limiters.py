@@ -7,7 +7,7 @@ from isostable.power.engine.frames import FRAME_RATE
 from isostable.power.engine.zero_modes import Regular
 from isostable.power.messages import listing
 
-TOUCH = 1e-7  # a limiter that so small a move from the equilibrium switches has its corner there
+TOUCH = 1e-7  # a limiter that so small a move from the equilibrium switches has its onset there
 
 
 @np.errstate(all="ignore")
@@ -36,10 +36,10 @@ def remarks(grid: Regular) -> list[str]:
             f"can move away from it: {named(grid.blocked)}."
         )
     move = TOUCH * np.random.default_rng(0).choice([-1.0, 1.0], model.size)
-    if corners := list(acting(grid, grid.equilibrium + np.array([move, -move]))):
+    if onsets := list(acting(grid, grid.equilibrium + np.array([move, -move]))):
         found.append(
             "These limiters are just reached at the equilibrium, so its modes hold for a move to one side "
-            f"only: {listing(corners)}."
+            f"only: {listing(onsets)}."
         )
     if any(frame.rate != FRAME_RATE for frame in grid.frames):
         found.append(

@@ -11,7 +11,7 @@ from isostable.dynamics.implicit import Linear, Plant
 from isostable.numerics.compiling import Array, Traced, compiled
 from isostable.numerics.pytrees import pytree
 from isostable.power.engine.equations import Equations, Model
-from isostable.power.engine.frames import MovingFrame, pulls
+from isostable.power.engine.frames import MovingFrame, frame_slopes
 
 TINY = 1e-12  # on the diagonal of the Jacobian, so that a variable with no equation stays where it is
 
@@ -73,7 +73,9 @@ def _guesses(equations: Equations, x: Array) -> list[Array]:
     return [high, x, *low]
 
 
-def plant_of(equations: Equations, inputs: Inputs | None = None, frames: Sequence[MovingFrame] = ()) -> Plant:
+def grid_plant(
+    equations: Equations, inputs: Inputs | None = None, frames: Sequence[MovingFrame] = ()
+) -> Plant:
     """With no `frames`, the angles are in the frame of the nominal frequency."""
     model, n, alive = equations.model, equations.model.size, equations.alive
     inputs = inputs or Inputs.none(equations.settings)
@@ -82,11 +84,8 @@ def plant_of(equations: Equations, inputs: Inputs | None = None, frames: Sequenc
     slopes, rows, columns = model.slopes
     column, sign = np.arange(n + len(inputs.settings)), np.append(np.ones(n), 0 * inputs.settings)
     column[n + inputs.slots], sign[n + inputs.slots] = n + np.arange(len(inputs.slots)), inputs.signs
-    moving, every, a, v = pulls(frames, model.mass).tocoo(), np.arange(n), model.angles, model.voltages
-    fixed_rows, fixed_columns = (
-        np.concatenate([every, moving.row, a, v]),
-        np.concatenate([every, moving.col, a, a]),
-    )
+    moving, a, v = frame_slopes(frames, model.mass).tocoo(), model.angles, model.voltages
+    fixed_rows, fixed_columns = np.r_[:n, moving.row, a, v], np.r_[:n, moving.col, a, a]
     fixed = np.append(np.where(alive, -TINY, -1.0) * (model.mass == 0), -moving.data)
 
     def linearised(x: Array, u: Array) -> Linear:
@@ -99,12 +98,5 @@ def plant_of(equations: Equations, inputs: Inputs | None = None, frames: Sequenc
             values, np.append(rows[k], fixed_rows), np.append(column[columns[k]], fixed_columns), entries
         )
 
-    return Plant(
-        field,
-        linearised,
-        model.mass,
-        np.ones(n),
-        0 * inputs.signs,
-        partial(_moved, model),
-        partial(_guesses, equations),
-    )
+    moved, guesses = partial(_moved, model), partial(_guesses, equations)
+    return Plant(field, linearised, model.mass, np.ones(n), 0 * inputs.signs, moved, guesses)

@@ -19,7 +19,7 @@ from isostable.dynamics.algebraic import Elimination
 from isostable.dynamics.system import sparse_jacobian
 from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
-from isostable.power import changes
+from isostable.power import rereading
 from isostable.power.device import Device, short
 from isostable.power.engine.drawn import Drawn, started
 from isostable.power.engine.system import Grid
@@ -81,9 +81,8 @@ def sensitivities(
     Examples
     --------
     >>> import isostable as iso
-    >>> from isostable.power.engine.sensitivity import sensitivities
     >>> grid = iso.power.load_grid("hidden")
-    >>> slopes = sensitivities(grid, iso.modes(grid)[:1], ["GENROU.D"])
+    >>> slopes = iso.power.sensitivities(grid, iso.modes(grid)[:1], ["GENROU.D"])
     >>> bool(slopes["GENROU.D"][0].real < 0)
     True
     """
@@ -137,10 +136,8 @@ def levers(grid: Grid, modes: Sequence[Any]) -> list[list[Lever]]:
 
 
 def _named(grid: Grid, key: str) -> list[Constant]:
-    blocks = {n: b for n, b in grid.model.blocks.items() if isinstance(b, Drawn) and n in MODELS}
-    tables = {name: block.devices for name, block in blocks.items()}
-    change = changes.parse(key, 0, tables, lambda name: blocks[name].diagram.parameters)
-    return [Constant(tables[change.model][k], change.parameter) for k in change.positions]
+    devices, name = rereading.constants(grid, key)
+    return [Constant(device, name) for device in devices]
 
 
 def _unit(device: Device) -> object:

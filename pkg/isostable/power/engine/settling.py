@@ -10,7 +10,7 @@ from isostable.errors import AssumptionError, ConvergenceError
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import Watch
 from isostable.power.engine.frames import angle_frames
-from isostable.power.engine.plant import plant_of
+from isostable.power.engine.plant import grid_plant
 from isostable.power.messages import listing
 from isostable.power.outages import Element
 
@@ -33,12 +33,12 @@ def settled(equations: Equations, elements: Sequence[Element]) -> Equations:
 def rest_without(equations: Equations, elements: Sequence[Element]) -> Equations | str:
     """The same, or why there is no rest. It is sought by implicit Euler steps that grow without end.
 
-    They follow the slow motion, with its limits and dead bands, and damp every swing. So they also find a
-    state that is unstable by a swing, whose modes then show that.
+    They follow the slow motion, with its limits and dead bands, and damp every oscillation. So they also
+    find a state with a negatively damped mode.
     """
     after = equations.without(elements)
     frames = list(angle_frames(after, after.jacobian(after.start), 1.0 * after.alive))
-    plant, model, watch = plant_of(after, frames=frames), after.model, Watch(after)
+    plant, model, watch = grid_plant(after, frames=frames), after.model, Watch(after)
     x, step, speeds = after.start, FIRST, after.rotors[2][after.rotors[2] != after.rotors[1]]
     for _ in range(STEPS):
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +21,7 @@ from isostable.power.device import Device
 from isostable.power.engine import limiters, names
 from isostable.power.engine.equations import Equations
 from isostable.power.engine.failures import LASTING, Watch
-from isostable.power.engine.plant import Inputs, plant_of
+from isostable.power.engine.plant import Inputs, grid_plant
 from isostable.power.engine.settling import rest_without
 from isostable.power.engine.zero_modes import Regular
 from isostable.power.messages import CaseError, listing, suggest
@@ -37,8 +38,6 @@ class Origin:
     suggested_input: str | None = None
     suggested_signal: str | None = None
     reading: Mapping[str, Any] | None = None  # the arguments of `load_grid`, if it read a dyr file
-    install: Callable[..., Any] | None = None  # reads those files again, with a stabiliser's record appended
-    site: Callable[..., tuple[Sequence[str], float]] | None = None  # `stabiliser_site`, for a dyr file
 
 
 def _rates(x: Traced, u: Traced, params: tuple) -> Traced:
@@ -102,7 +101,7 @@ class Grid(System):
 
     def with_inputs(self, names: Sequence[str] | None) -> Grid:
         """The same grid with other inputs; None gives every set point that moves the network."""
-        return Grid(self.regular, names, self.origin)
+        return type(self)(self.regular, names, self.origin)
 
     def outages(self, outages: Outages = "all") -> dict[str, Element]:
         """Every branch and unit in service, or those of a file or a list, each by its name."""
@@ -120,7 +119,7 @@ class Grid(System):
             trips = [trips] if isinstance(trips, str) else trips
             origin = replace(origin, reading={**origin.reading, "trip": [*trips, element.code]})
         try:
-            return Grid(Regular(found), [], origin)
+            return type(self)(Regular(found), [], origin)
         except ValueError as error:  # as when no plant is left
             return str(error)
 
@@ -145,13 +144,11 @@ class Grid(System):
 
     def stabiliser_site(self, input_name: str) -> tuple[Sequence[str], float]:
         """The signals that `quench` tries at an input, and a factor on its cost there."""
-        return (
-            self.origin.site(self, input_name) if self.origin.site else (self.local_signals(input_name), 1.0)
-        )
+        return self.local_signals(input_name), 1.0
 
     def installed(self, law: object) -> Any:
         """This grid with the law's dyr record read back, for `quench` to simulate. None if there is none."""
-        return self.origin.install(self, law) if self.origin.install else None
+        return None
 
     def check_states(self, states: ArrayLike) -> None:
         """Refuse states, shape (m, n), at which these equations do not hold, or mean nothing."""
@@ -166,9 +163,7 @@ class Grid(System):
         """The limiters that act on a cycle, with the share of `states`, shape (m, n), at which each does."""
         self.check_states(states)
         found = limiters.acting(self.regular, np.atleast_2d(states))
-        return dict(
-            sorted(((name, float(on.mean())) for name, on in found.items()), key=lambda item: -item[1])
-        )
+        return dict(Counter({name: float(on.mean()) for name, on in found.items()}).most_common())
 
     def _watch(self, step: float) -> Callable[[Array], str | None]:
         watch, low = Watch(self.equations), 0.0
@@ -185,7 +180,7 @@ class Grid(System):
 
     def _plant(self, scale: Array) -> Plant:
         """Its limits are hard, and its variables are all per unit."""
-        return plant_of(self.equations, self._inputs, self.regular.frames)
+        return grid_plant(self.equations, self._inputs, self.regular.frames)
 
     def simulate_loop(
         self,

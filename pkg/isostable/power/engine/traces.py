@@ -35,10 +35,8 @@ def angles(equations: Equations, run: Transient, inverters: bool = False) -> Tra
     found, weights = by_device(equations, run, rotors[machines]), inertia[machines]
     weights = weights if weights.all() else weights == 0
     for place in _places(equations, "Pe", "RenGen") if inverters else ():
-        if (
-            equations.alive[place]
-            and (bus := model.place(model.owners[place].lineage()[-1], "a")) is not None
-        ):
+        bus = model.place(model.owners[place].lineage()[-1], "a")
+        if equations.alive[place] and bus is not None:
             found[str(model.owners[place])] = run[model.variables[bus]]
     if not found:
         return {}

@@ -7,11 +7,11 @@ from scipy.sparse import csgraph
 from isostable.numerics.compiling import Array
 from isostable.numerics.sparse import Factors
 from isostable.power.engine.equations import Equations
-from isostable.power.engine.frames import SHIFT, MovingFrame, angle_frames, is_symmetry, pulls
+from isostable.power.engine.frames import SHIFT, MovingFrame, angle_frames, frame_slopes, is_symmetry
 from isostable.power.messages import CaseError
 
-# 1/s. If nothing holds the frequency, a second frame follows the mean speed this fast: slowly beside a swing,
-# so that measured speeds keep their phase, and yet faster than a washout, so that it is not the slowest mode.
+# 1/s. If nothing holds the frequency, a second frame follows the mean speed this fast: slowly beside the
+# rotors' modes, so that measured speeds keep their phase, but faster than a washout, the slowest mode.
 DRIFT_RATE = 0.5
 LEAK = 1e-3  # 1/s. An integrator behind a dead band forgets this slowly, which a cycle does not notice
 ZERO = 1e-5  # 1/s. A slower mode is a zero one: a day passes before it matters
@@ -63,7 +63,7 @@ class Regular:
     def _shifted(self, jacobian: sparse.csr_array) -> sparse.csc_array:
         """The Jacobian of `apply`, less SHIFT·M."""
         total = self._kept(jacobian) - sparse.diags_array(self.leak + SHIFT * self.mass)
-        return sparse.csc_array(total - pulls(self.frames, self.mass))
+        return sparse.csc_array(total - frame_slopes(self.frames, self.mass))
 
     def _upstream(self, pattern: sparse.csr_array) -> Array:
         """Whether each variable has a path to the network."""
@@ -168,7 +168,7 @@ class Regular:
 
 
 def _resting(equations: Equations, matters: Array) -> Array:
-    """The variables that start on a limit. On such a corner a grid has no modes."""
+    """The variables that start on a limit. At a limiter's onset a grid has no modes."""
     found = np.zeros(len(matters), dtype=bool)
     for block, given in equations.given(equations.start):
         for name, on in block.resting(given).items():

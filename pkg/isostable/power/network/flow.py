@@ -74,11 +74,8 @@ def solve_power_flow(grid: CaseData) -> PowerFlow:
             "dispatch. Reduce the load or the transfer, and check that powers are in MW, impedances in per "
             f"unit on {base:g} MVA, and voltages in per unit, with any that the buses give as a first guess."
         ) from None
-    v, supplied, by_loads = (
-        x[n : 2 * n] * np.exp(1j * x[:n]),
-        supply @ x[2 * n :],
-        list(held.keys() - by_units.keys()),
-    )
+    v, supplied = x[n : 2 * n] * np.exp(1j * x[:n]), supply @ x[2 * n :]
+    by_loads = list(held.keys() - by_units.keys())
     load[by_loads], supplied[by_loads] = (load - supplied)[by_loads], 0
     generation += supplied
     for array in v, generation, load:

@@ -14,7 +14,7 @@ MAX_ITERATIONS = 40
 MIN_VOLTAGE = 0.3  # below this, a root of the equations is not an operating point
 LONGEST = 1.0, 0.3  # rad and p.u.; longer steps overshoot from a flat start
 VOLTAGE_TOLERANCE = 1e-10  # p.u. and rad, on the step that Newton's method would take next
-ROUNDING = 16 * np.finfo(float).eps  # the mismatch that counts as none, relative to a bus's admittances
+ROUNDING = 32 * np.finfo(float).eps  # the mismatch that counts as none, relative to a bus's admittances
 BALANCED = 1e-8  # p.u.; an iteration that came this close failed by its low voltage, not by its mismatch
 
 
@@ -50,23 +50,18 @@ def solve(
         error, v = needed(network, demand, angle, magnitude) - supply @ moves, magnitude * np.exp(1j * angle)
         best = min(best, (np.nan_to_num(abs(error).max(), nan=np.inf), int(np.argmax(abs(error)))))
         flows, sent = diagonal(v) @ (y @ diagonal(v)).conj(), diagonal(v * (y @ v).conj())
-        by_magnitude = (flows + sent) @ diagonal(1 / magnitude) + diagonal(
-            polyval(magnitude, polyder(demand), False)
-        )
-        slopes, step = (
-            sparse.hstack([1j * (sent - flows), by_magnitude, -supply], format="csc")[:, free],
-            0 * x,
-        )
+        load_slope = diagonal(polyval(magnitude, polyder(demand), tensor=False))
+        by_magnitude = (flows + sent) @ diagonal(1 / magnitude) + load_slope
+        slopes = sparse.hstack([1j * (sent - flows), by_magnitude, -supply], format="csc")[:, free]
+        step = np.zeros(len(x))
         try:
-            step[free] = Factors(sparse.vstack([slopes.real, slopes.imag])).solve(
-                np.append(error.real, error.imag)
-            )
+            factors = Factors(sparse.vstack([slopes.real, slopes.imag]))
+            step[free] = factors.solve(np.append(error.real, error.imag))
         except np.linalg.LinAlgError:
             break
         lengths = abs(step[: 2 * n]).reshape(2, n).max(axis=1)
-        if (
-            abs(error) <= 2 * ROUNDING * sizes * max(1, abs(angle).max())
-        ).all() and lengths.max() < VOLTAGE_TOLERANCE:
+        balanced = (abs(error) <= ROUNDING * sizes * max(1, abs(angle).max())).all()
+        if balanced and lengths.max() < VOLTAGE_TOLERANCE:
             if magnitude.min() > MIN_VOLTAGE:
                 return x, float(abs(error).max()), iteration
             break

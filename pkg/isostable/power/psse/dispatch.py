@@ -35,10 +35,8 @@ def _solve(flow: Flow) -> tuple[Solution, list[str]]:
 def _replace_converters(flow: Flow) -> None:
     """Each draws what balances its bus, together with the buses that short branches join to that."""
     at = np.unique([flow.uid[bus] for bus in flow.network.converters if bus in flow.uid]).astype(int)
-    needed, node = (
-        flow.mismatch(),
-        islands(len(flow.buses), flow.ends[abs(column(flow.lines, "r", "x")) < SHORT]),
-    )
+    needed = flow.mismatch()
+    node = islands(len(flow.buses), flow.ends[abs(column(flow.lines, "r", "x")) < SHORT])
     own, rest = needed[at], np.zeros(len(needed), dtype=complex)
     needed[at] = 0
     np.add.at(rest, node, needed)

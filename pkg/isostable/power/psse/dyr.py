@@ -12,7 +12,7 @@ from isostable.power.messages import CaseError, listing
 from isostable.power.models import MODELS
 from isostable.power.models.diagram import Surroundings, Unsupported, diagram
 from isostable.power.models.formulas import Values
-from isostable.power.psse.entries import EVENTS, RELAYS, SCOPES, Entry, entries
+from isostable.power.psse.entries import RELAYS, SCOPES, Entry, entries
 from isostable.power.psse.raw import Network, is_on
 
 Unit = tuple[int | str, int | str]  # a bus and an identifier
@@ -22,7 +22,7 @@ NUMBERING = (
     "GENCLS GENSAL GENROU EXDC2 IEEEX1 ESDC1A ESDC2A EXST1 ESST3A SEXS IEEET1 EXAC1 EXAC2 EXAC4 ESST4B AC8B "
     "IEEET3 ESAC1A ESST1A GAST TGOV1 HYGOV IEESGO IEEEG1 IEEEST ST2CUT REECA1 REECB1"
 )
-UNKNOWN, NO_UNIT = "there is no such model here", "the power flow has no such machine"
+NO_UNIT = "the power flow has no such machine"
 NO_PARENT = "the device that it acts on has no model"
 _LOAD = re.compile(r"(AL|AR|ZN|OW|BL)(U\d)?$")  # the name of a load's model
 _WIDE = re.compile(r"(AL|AR|ZN|OW)(U\d)?$|^USR(?!MDL|LOD)", re.IGNORECASE)  # and of any that is not for a bus
@@ -66,7 +66,7 @@ class _Reading:
 
     def sort(self, found: Iterable[Entry]) -> None:
         for entry in found:
-            if entry.model in EVENTS:
+            if entry.model in ("TOGGLE", "FAULT"):  # ANDES's own additions to the format
                 self.aside["The dyr file's timed events are ignored"].append(entry)
             elif RELAYS.fullmatch(entry.model):
                 self.aside["Protective relays are set aside, so nothing trips"].append(entry)
@@ -75,7 +75,7 @@ class _Reading:
             elif not entry.known:
                 of_unit = entry.record.text(0).isdecimal() and entry.unit in self.units
                 if not of_unit or is_on(self.units[entry.unit]) or _LOAD.search(entry.model):
-                    self.dropped.append((entry, UNKNOWN))
+                    self.dropped.append((entry, "there is no such model here"))
             elif (group := diagram(entry.known).group) == "DynLoad":
                 self.load_entries.append(entry)
             elif entry.unit not in self.units:
@@ -119,15 +119,13 @@ class _Reading:
         device.values = dict(entry.values(), Sn=self.units[unit].values["Sn"])
         d, converter = diagram(device.model), self.known.get((unit, "RenGen"))
         stand_ins = dict.fromkeys(diagram(converter.model).stands_for, converter) if converter else {}
-        for name, link in d.links.items():
-            if not link.given:
-                if not (parent := self.known.get((unit, link.group)) or stand_ins.get(link.group)):
-                    raise Unsupported(NO_PARENT)
-                device.links[name] = parent
-                if any(
-                    k == name and used not in diagram(parent.model).variables for k, used in d.outers.values()
-                ):
-                    raise Unsupported(f"it cannot act on {parent.model}, which has controls of its own")
+        for name, group in d.links.items():
+            if not (parent := self.known.get((unit, group)) or stand_ins.get(group)):
+                raise Unsupported(NO_PARENT)
+            device.links[name] = parent
+            used = (variable for link, variable in d.outers.values() if link == name)
+            if any(variable not in diagram(parent.model).variables for variable in used):
+                raise Unsupported(f"it cannot act on {parent.model}, which has controls of its own")
         self._finish(device, self.units[unit].links["bus"])
 
     def _finish(self, device: Device, bus: Device) -> None:

@@ -11,20 +11,16 @@ from isostable.power.psse.fields import lines
 
 Records = Mapping[tuple[str, str], Mapping[str, float]]  # constants, by the model and the unit's address
 
-ROW = 7  # values on a line of a new record
-
 
 def _number(value: float) -> str:
     return f"{value:.10G}"
 
 
 def record_text(model: str, address: str, values: Mapping[str, float]) -> str:
-    """A new record. A field that `values` lacks is zero."""
-    (bus, _, name), numbers = (
-        address.partition(":"),
-        [_number(values.get(k, 0)) for k in diagram(model).fields],
-    )
-    rows = ("    " + " ".join(numbers[k : k + ROW]) for k in range(0, len(numbers), ROW))
+    """A new record, with seven values on a line. A field that `values` lacks is zero."""
+    bus, _, name = address.partition(":")
+    numbers = [_number(values.get(field, 0)) for field in diagram(model).fields]
+    rows = ("    " + " ".join(numbers[k : k + 7]) for k in range(0, len(numbers), 7))
     return "\n".join([f"{bus} '{model}' '{name}'", *rows]) + " /\n"
 
 

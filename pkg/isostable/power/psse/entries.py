@@ -14,14 +14,12 @@ from isostable.power.models.diagram import diagram
 from isostable.power.outages import identifier
 from isostable.power.psse.fields import Record, lines, split
 
-EVENTS = ("TOGGLE", "FAULT")  # ANDES's own additions to the format
 # The endings of a load model's name: the loads that a record is for, from the widest choice to the narrowest.
 SCOPES = {"AL": None, "AR": "area", "ZN": "zone", "OW": "owner", "BL": "bus"}
 RELAYS = re.compile(
     r"(VTG|FRQ)(TPA|DCA)T?|(LDSH|LDS3|LDST|DLSH|LVSH|LVS3|UVUF)(AL|AR|ZN|OW|BL)(U1)?"
     r"|(DISTR|CIROS|TIOCR|RXR|SLLP|SLNOS|SLYPN|DPDTR|LOEXR)1T?|VPERHZU?1|NRCGP3U?|OSSCAN|RELSCN"
 )
-USER_COUNTS = 6  # a user model's record gives its kind and its sizes before its values
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def entries(path: Path, appended: str = "") -> Iterator[Entry]:
             raise CaseError(f"{record.where}: a record starts with a bus and a model, such as 1 'GENROU'.")
         if name.startswith("USR"):  # the true name follows, after an identifier if there is one
             named = [text for text in record.fields[2:6] if len(text) > 2 and text[0].isalpha()]
-            name, first = named[0].upper() if named else name, 4 + USER_COUNTS
+            name, first = named[0].upper() if named else name, 10  # past its six numbers of kind and size
         known = ALIASES.get(name, name)
         if known[-2:] in SCOPES and MODELS.get(known[:-2], [""])[0] == "DynLoad":
             known = known[:-2]

@@ -35,6 +35,10 @@ class Record:
         found = f"is {field!r}" if field else "is missing"
         raise CaseError(f"{self.where}: field {position + 1} must be a number, but {found}.")
 
+    def phasor(self, position: int) -> complex:
+        """Two fields in a row, such as P and Q, each of which is zero by default."""
+        return complex(self.number(position, 0.0), self.number(position + 1, 0.0))
+
     def whole(self, position: int, default: int | None = None, allowed: range | None = None) -> int:
         value = self.number(position, default)
         if value != int(value) or (allowed is not None and value not in allowed):

@@ -49,18 +49,14 @@ class Flow:
         island = dict(zip(topology.buses, topology.islands(), strict=True))
         fed = {island[unit.links["at"]] for unit in self.units}
         self.buses = [bus for bus in topology.buses if island[bus] in fed]
-        self.uid, self.islands = (
-            {bus: k for k, bus in enumerate(self.buses)},
-            np.array([*map(island.get, self.buses)]),
-        )
+        self.uid = {bus: k for k, bus in enumerate(self.buses)}
+        self.islands = np.array([island[bus] for bus in self.buses])
         self.lines, self.shunts, self.loads = (
             [each for each in network.tables[name] if is_on(each) and each.lineage()[-1] in self.uid]
             for name in ("Line", "Shunt", "PQ")
         )
-        self.stored, self.at = (
-            (column(self.buses, "v0"), column(self.buses, "a0")),
-            self.places(self.units, "at"),
-        )
+        self.stored = column(self.buses, "v0"), column(self.buses, "a0")
+        self.at = self.places(self.units, "at")
         self.given = column(self.units, "p0", "q0")
         self.qmax, self.qmin, self.schedule, rating, share = (
             column(self.units, name) for name in ("qmax", "qmin", "v0", "Sn", "share")
@@ -91,7 +87,7 @@ class Flow:
         v, inner, y = self.stored[0] * np.exp(1j * self.stored[1]), ~self.listed, self.admittance.matrix()
         v = -(y @ (v * self.listed))[inner] / y.diagonal()[inner]
         near = self.stored[1][np.where(inner[self.ends[:, 1]], self.ends[:, 0], self.ends[:, 1])]
-        self.stored[1][self.ends[:, 1]] = near  # so that its angle is on the same turn as its neighbours'
+        self.stored[1][self.ends[:, 1]] = near  # so that its angle is within 180° of its neighbours'
         self.stored[0][inner] = abs(v)
         self.stored[1][inner] += np.angle(v * np.exp(-1j * self.stored[1][inner]))
 
@@ -113,9 +109,9 @@ class Flow:
 
     def mismatch(self) -> Array:
         """The power that each bus needs at the stored voltages, beyond what the file's units give."""
-        return newton.needed(self.admittance, self.demand, *self.stored[::-1]) - self._summed(
-            self.at, self.given
-        )
+        magnitude, angle = self.stored
+        needed = newton.needed(self.admittance, self.demand, angle, magnitude)
+        return needed - self._summed(self.at, self.given)
 
     def solve(self, limits: bool = True, flat: bool = False) -> Solution:
         """Solve, fix the units that pass a limit and free those that need not be at one, and solve again."""
@@ -124,23 +120,20 @@ class Flow:
         held, group = np.unique(self.regulated, return_inverse=True)
         target = np.zeros(len(held))
         target[group] = self.schedule  # the last record holds
-        magnitude, angle = (values.copy() for values in self.stored)
+        n, swings = len(self.buses), self.at[self.swing]
+        x = np.concatenate([*self.stored[::-1], np.zeros(len(held) + len(np.unique(swings)))])
+        angle, magnitude, moves = np.split(x, [n, 2 * n])  # views, which follow x
         if flat:
-            magnitude[:], angle[~np.isin(np.arange(len(angle)), self.at[self.swing])] = (
-                1,
-                angle[self.at[self.swing][0]],
-            )
-        q, moves = (
-            np.clip(self.given.imag, low, high),
-            np.zeros(len(held) + len(np.unique(self.at[self.swing]))),
-        )
+            magnitude[:] = 1
+            angle[~np.isin(np.arange(n), swings)] = angle[swings[0]]
+        q = np.clip(self.given.imag, low, high)
         short = (target - magnitude[held])[group]
         side = 1 * ((q > high - AT_LIMIT) & (short > AT_LIMIT)) - ((q < low + AT_LIMIT) & (short < -AT_LIMIT))
         side[low == high] = 1
         releases = np.where(low == high, 0, RELEASES)
         while True:
             output = self.given.real + 1j * np.choose(side + 1, [low, q, high])
-            output = self._newton(magnitude, angle, moves, output, side == 0, held, group, target)
+            output = self._newton(x, output, side == 0, target)
             wish, short = q + self.weight * moves[group], (target - magnitude[held])[group]
             wanted = 1 * (wish > high + TOLERANCE) - (wish < low - TOLERANCE)
             stuck = np.bincount(group, side == 0)[group] == 0
@@ -150,40 +143,28 @@ class Flow:
                 return Solution(magnitude, angle, output)
             releases, side = releases - ((side != 0) & (wanted == 0)), wanted
 
-    def _newton(
-        self,
-        magnitude: Array,
-        angle: Array,
-        moves: Array,
-        fixed: Array,
-        free: Array,
-        held: Array,
-        group: Array,
-        target: Array,
-    ) -> Array:
-        """Update the voltages, and the `moves` of each group's reactive power and each swing bus's active
-        power, in place. Returns the units' outputs."""
-        n, count, units = len(angle), len(self.units), np.arange(len(self.units))
+    def _newton(self, x: Array, fixed: Array, free: Array, target: Array) -> Array:
+        """Solve in place for x: the angles, the magnitudes, and the moves of each group's reactive power and
+        of each swing bus's active power. Returns the units' outputs."""
+        held, group = np.unique(self.regulated, return_inverse=True)
+        n, count, units = len(self.buses), len(self.units), np.arange(len(self.units))
         swings, plant = np.unique(self.at[self.swing], return_inverse=True)
         shares = np.concatenate([1j * self.weight * free, self.part[self.swing]])
         places = np.concatenate([units, units[self.swing]]), np.concatenate([group, len(held) + plant])
-        spread = sparse.csr_array((shares, places), shape=(count, len(moves)))
+        spread = sparse.csr_array((shares, places), shape=(count, len(x) - 2 * n))
         supply = sparse.csr_array((np.ones(count), (self.at, units)), shape=(n, count)) @ spread
         acting = np.bincount(group, free) > 0
-        magnitude[held[acting]] = target[acting]
+        x[n + held[acting]] = target[acting]
         unknown = np.concatenate([np.ones(2 * n, dtype=bool), acting, np.ones(len(swings), dtype=bool)])
         unknown[swings] = unknown[n + held[acting]] = False
         demand = self.demand - np.outer([1, 0, 0], self._summed(self.at, fixed))
-        x = newton.solve(self.admittance, demand, supply, np.concatenate([angle, magnitude, moves]), unknown)[
-            0
-        ]
-        angle[:], magnitude[:], moves[:] = np.split(x, [n, 2 * n])
-        return fixed + spread @ moves
+        x[:] = newton.solve(self.admittance, demand, supply, x, unknown)[0]
+        return fixed + spread @ x[2 * n :]
 
     def distance(self, solution: Solution) -> tuple[Array, Array]:
         """How far each of the file's buses is from its stored voltage, and from its stored angle."""
-        turn = np.angle(np.exp(1j * (solution.angle - self.stored[1])))
-        return abs(solution.magnitude - self.stored[0]) * self.listed, abs(turn) * self.listed
+        apart = np.angle(np.exp(1j * (solution.angle - self.stored[1])))
+        return abs(solution.magnitude - self.stored[0]) * self.listed, abs(apart) * self.listed
 
     def is_stored(self, solution: Solution) -> bool:
         return all(each.max() < most for each, most in zip(self.distance(solution), MOVED, strict=True))

@@ -1,6 +1,5 @@
 """A grid with a stabiliser's dyr record read back, so that the confirming run tests that very record."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -16,29 +15,25 @@ from isostable.power.messages import CaseError
 from isostable.power.psse import record
 
 SAME_REST = 1e-5  # p.u.; a stabiliser moves no equilibrium
-WORTH = 5.0  # an input that takes no record must be this many times cheaper, to be worth a model of one's own
-CHANGED = "The files have changed since the grid was read."
-
-log = logging.getLogger("isostable")
-Opener = Callable[..., tuple[Equations, Origin]]  # `loading.open_grid`
 
 
 class Installed:
     """A grid's files, read again with a record appended. It simulates in the first grid's variables."""
 
-    def __init__(self, grid: Grid, input_name: str, text: str, opener: Opener) -> None:
+    def __init__(
+        self, grid: Grid, input_name: str, text: str, opener: Callable[..., tuple[Equations, Origin]]
+    ) -> None:
         reading = dict(grid.origin.reading or {})
         equations, origin = opener(**reading | {"changes": _pinned(grid, reading["changes"])}, appended=text)
         self.grid = Grid.of(equations, [], origin)
         before, after = _variables(grid.model), _variables(self.grid.model)
-        if not before.keys() < after.keys():
-            raise CaseError(CHANGED)
-        self._theirs, self._inputs = (
-            np.array([after[key] for key in before]),
-            np.array(grid.input_names) == input_name,
-        )
-        if not np.allclose(self.grid.x_guess[self._theirs], grid.x_guess, atol=SAME_REST):
-            raise CaseError(CHANGED)
+        self._theirs = np.array([after[key] for key in before if key in after])
+        if not (
+            before.keys() < after.keys()
+            and np.allclose(self.grid.x_guess[self._theirs], grid.x_guess, atol=SAME_REST)
+        ):
+            raise CaseError("The files have changed since the grid was read.")
+        self._inputs = np.array(grid.input_names) == input_name
         self._output = after["vsout", "IEEEST", grid.owner(input_name).address]
 
     def blocks(self, x0: Array, step: float, count: int) -> Iterator[Block]:
@@ -67,22 +62,3 @@ def _variables(model: Model) -> dict[tuple[str, str, object], int]:
     """The place of each variable, under a key that stays when a last record renumbers the devices."""
     pairs = enumerate(zip(model.names, model.owners, strict=True))
     return {(name.partition(" ")[0], each.model, each.address or each.idx): k for k, (name, each) in pairs}
-
-
-def site(grid: Grid, input_name: str) -> tuple[list[str], float]:
-    """An input that takes a record is preferred, with the signals that the record can measure."""
-    local = list(grid.local_signals(input_name))
-    if record.obstacle(grid, input_name):
-        return local, WORTH
-    return [signal for signal in local if record.input_code(grid, input_name, signal)], 1.0
-
-
-def install(opener: Opener, grid: Grid, law: object) -> Installed | None:
-    """The grid with the law's record read back by `opener`, or None if the law has no record."""
-    if not isinstance(law, record.Design) or (text := record.record(grid, law).text) is None:
-        return None
-    try:
-        return Installed(grid, law.input, text, opener)
-    except CaseError as error:
-        log.warning("The dyr record could not be read back, so the run uses the filter itself. %s", error)
-        return None

@@ -14,11 +14,6 @@ from isostable.power.models.diagram import diagram
 from isostable.power.outages import Codes
 from isostable.power.psse import dispatch, dyr, raw
 
-NETTED = (
-    "These units have no dynamic model, and are netted as negative loads: {}. For an infinite bus, give its "
-    "unit a GENCLS record with H = 0."
-)
-
 
 def _parameters(model: str) -> Iterable[str]:
     return raw.TABLES[model][1].split() if model in raw.TABLES else diagram(model).parameters
@@ -83,19 +78,19 @@ def read(
             "their units a machine's record. GENCLS with H = 0 is an infinite bus."
         )
     faults = [Device("Fault", bus.idx, "Fault", links={"bus": bus}) for bus in topology.buses]
-    devices += [
-        *topology.buses,
-        *topology.branches,
-        *faults,
-        *filter(raw.is_on, network.tables["Shunt"]),
-        *static,
-    ]
+    shunts = filter(raw.is_on, network.tables["Shunt"])
+    devices += [*topology.buses, *topology.branches, *faults, *shunts, *static]
     blocks, layout, remarks = started(
         devices, sys_mva=network.base, fn=network.hertz, PQBRAK=network.file.pqbrak
     )
-    notices += [NETTED.format(listing(unit.element for unit in netted))] * bool(netted) + remarks
+    if netted:
+        notices.append(
+            "These units have no dynamic model, and are netted as negative loads: "
+            f"{listing(unit.element for unit in netted)}. For an infinite bus, give its unit a GENCLS record "
+            "with H = 0."
+        )
+    notices += remarks
     notices.append(loads.notice(kinds, any(device.group == "DynLoad" for device in devices)))
     start, settings = np.split(layout.values, [layout.size])
-    return Equations(
-        Model(blocks, layout), topology, start, settings, np.ones(len(start), dtype=bool)
-    ), notices
+    alive = np.ones(len(start), dtype=bool)
+    return Equations(Model(blocks, layout), topology, start, settings, alive), notices

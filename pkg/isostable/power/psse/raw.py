@@ -17,16 +17,13 @@ SWITCH = range(2)
 LEAST_REACTANCE = 1e-4  # p.u.; PSS/E's threshold for a branch of no impedance
 NO_IMPEDANCE = 1e-7  # p.u.; less is rounding error, as in the arm of a star
 TERMINALS = 1_000_000  # past PSS/E's bus numbers: a unit behind its own transformer at bus 7 is at 1000007
-PARTS = "The raw file's current and admittance loads are such in the power flow, and then follow --loads."
 # Each table's group, and the values that a change may set.
-UNIT = "StaticGen", "u p0 q0 v0 qmax qmin Sn ra xs"
 TABLES = {
     "Bus": ("Bus", "u v0 a0"),
     "PQ": ("StaticLoad", "u p0 q0"),
     "Shunt": ("Shunt", "u g b"),
     "Line": ("Line", "u r x g b tap phi"),
-    "PV": UNIT,
-    "Slack": UNIT,
+    **dict.fromkeys(["PV", "Slack"], ("StaticGen", "u p0 q0 v0 qmax qmin Sn ra xs")),
 }
 
 
@@ -60,14 +57,14 @@ class Network:
         self.notices = list(self.file.notices)
         self._tables = corrections(self.file)
         self._remarks: dict[str, list[str]] = {}
-        for name, add in (
-            ("bus", self._bus),
-            ("load", self._load),
-            ("fixed shunt", self._fixed_shunt),
-            ("branch", self._branch),
-        ):
-            for record in records[name]:
-                add(record)
+        for record in records["bus"]:
+            self._bus(record)
+        for record in records["load"]:
+            self._load(record)
+        for record in records["fixed shunt"]:
+            self._shunt(self._at(record), record.whole(2, 1, SWITCH), record.phasor(3) / self.base)
+        for record in records["branch"]:
+            self._branch(record)
         self._highest, rest = max(self.listed), iter(records["transformer"])
         for record in rest:
             self._transformer(record, rest)
@@ -84,6 +81,11 @@ class Network:
         for unit in self.units:
             unit.site = where[str(unit.element)]
         self._unmodelled()
+        if any(any(load.values["parts"]) for load in self.tables["PQ"]):
+            self.notices.append(
+                "The raw file's current and admittance loads are such in the power flow, and then follow "
+                "--loads."
+            )
         self.notices += [f"{text}: {listing(items)}." for text, items in self._remarks.items()]
 
     def topology(self) -> Topology:
@@ -134,33 +136,23 @@ class Network:
             v0=record.number(voltage, 1.0) or 1.0,
             a0=math.radians(record.number(voltage + 1, 0.0)),
         )
-        if self.file.version <= 30 and (power := complex(record.number(4, 0.0), record.number(5, 0.0))):
+        if self.file.version <= 30 and (power := record.phasor(4)):
             self._shunt(number, 1, power / self.base)
 
     def _load(self, record: Record) -> None:
         bus = self._at(record)
-        power, current, admittance, generation = (
-            complex(record.number(k, 0.0), record.number(k + 1, 0.0)) / self.base
-            if k < 14 or self.file.version >= 34
-            else 0j
-            for k in (5, 7, 9, 14)
-        )
+        power, current, admittance = (record.phasor(k) / self.base for k in (5, 7, 9))
+        generation = record.phasor(14) / self.base if self.file.version >= 34 else 0j
         v = self.buses[bus].values["v0"]
         total = power + current * v + admittance.conjugate() * v**2
         total -= generation if generation and record.whole(16, 0) else 0
         load = self.add_load(bus, total, record.whole(2, 1, SWITCH)).values
         load.update(parts=(current, admittance.conjugate()), id=identifier(record.text(1, "1")))
-        if (current or admittance) and PARTS not in self.notices:
-            self.notices.append(PARTS)
         for k, name in (3, "area"), (4, "zone"), (11, "owner"):
             load[name] = record.whole(k, self.buses[bus].values[name])
 
     def add_load(self, bus: int, power: complex, on: int = 1) -> Device:
         return self._add("PQ", {"bus": bus}, u=on, p0=power.real, q0=power.imag, parts=(0, 0))
-
-    def _fixed_shunt(self, record: Record) -> None:
-        power = complex(record.number(3, 0.0), record.number(4, 0.0))
-        self._shunt(self._at(record), record.whole(2, 1, SWITCH), power / self.base)
 
     def _shunt(self, bus: int, on: int, y: complex) -> Device:
         return self._add("Shunt", {"bus": bus}, u=on, g=y.real, b=y.imag)
@@ -188,7 +180,7 @@ class Network:
         if kind == SWING or regulated not in self.listed or self.listed[regulated].whole(3, 1) > PLANT:
             regulated = bus
         rating = record.number(at, self.base) or self.base
-        z = complex(record.number(at + 3, 0.0), record.number(at + 4, 0.0)) * self.base / rating
+        z = record.phasor(at + 3) * self.base / rating
         step_up = (z, record.number(at + 5, 1.0) or 1.0) if z else None
         terminal = self._terminal(bus, name, *step_up) if step_up else bus
         unit = self._add(
@@ -221,7 +213,7 @@ class Network:
         on, impedance = record.whole(at + 4, 1, SWITCH), complex(record.number(3, 0.0), record.number(4))
         element = self._line(record, on, impedance, 2, b=record.number(5, 0.0))
         for end in 0, 1:
-            if y := complex(record.number(at + 2 * end, 0.0), record.number(at + 2 * end + 1, 0.0)):
+            if y := record.phasor(at + 2 * end):
                 self._extend(element, self._shunt(self._at(record, end), on, y))
 
     def _line(self, record: Record, on: int, z: complex, circuit: int, **more: float) -> Element:

@@ -12,14 +12,10 @@ from isostable.power.device import Device
 from isostable.power.engine.system import Grid
 from isostable.power.messages import CaseError
 
-SPEED, POWER, VOLTAGE = 1, 3, 5  # IEEEST's input codes
 # IEEEST has one zero at s = 0, and a stabiliser with a band-pass two. The second is written (1 + A5·s)/A5,
-# with A5 this many times the washout's time constant, which turns the phase by under 0.1°.
+# with A5 this many times the washout's time constant, which shifts the phase by under 0.1°.
 SLOW_ZERO = 100
-SHORT = (
-    1 / 30
-)  # s; four of PSS/E's usual steps, the least time constant that its explicit method follows well
-AFTER_REGULATOR = 2  # ESST1A's VOS, when its stabiliser's signal does not enter beside the set point
+SHORT = 1 / 30  # s; four of PSS/E's usual steps, the least time constant that it follows well
 
 
 @runtime_checkable
@@ -68,17 +64,12 @@ def obstacle(grid: Grid, input_name: str) -> str | None:
             "adds to that one, so a record in its place would not do the same. Delete the old record and "
             "run again, or name another exciter with --input."
         )
-    if _parameter(grid, device, "VOSc") == AFTER_REGULATOR:
+    if _parameter(grid, device, "VOSc") == 2:
         return (
             f"{device} has VOS = 2, so a stabiliser's signal would enter after its regulator, and not at "
             "vref. Change VOS to 1 in its record, which alters nothing else, and run again."
         )
     return None
-
-
-def is_from_dyr(grid: Grid) -> bool:
-    """Whether the grid has a dyr file, to which a record can be appended."""
-    return grid.origin.reading is not None
 
 
 def _parameter(grid: Grid, device: Device, name: str) -> float | None:
@@ -93,17 +84,25 @@ def stabiliser_of(grid: Grid, machine: Device) -> Device | None:
 
 
 def input_code(grid: Grid, input_name: str, signal: str) -> tuple[int, int, float] | None:
-    """How an exciter's IEEEST measures `signal`: its code, its remote bus, and the size of its per unit."""
+    """How an exciter's IEEEST measures `signal`: its code, its remote bus, and the size of its per unit.
+
+    The code is 1 for the speed, 3 for the electrical power and 5 for a voltage.
+    """
     model, place, machine = grid.model, grid.index(signal), grid.owner(input_name).lineage()[1]
     if place == model.place(machine, "omega"):
-        return SPEED, 0, 1.0
+        return 1, 0, 1.0
     if place == model.place(machine, "Pe"):
-        return POWER, 0, _parameter(grid, machine, "base") or 1.0
+        return 3, 0, _parameter(grid, machine, "base") or 1.0
     if place in model.voltages:
         if (bus := model.owners[place]) is machine.lineage()[-1]:
-            return VOLTAGE, 0, 1.0
-        return (VOLTAGE, int(bus.idx), 1.0) if str(bus.idx).isdigit() else None
+            return 5, 0, 1.0
+        return (5, int(bus.idx), 1.0) if str(bus.idx).isdigit() else None
     return None
+
+
+def signals(grid: Grid, input_name: str) -> list[str]:
+    """The signals at an exciter's plant that a record can measure."""
+    return [name for name in grid.local_signals(input_name) if input_code(grid, input_name, name)]
 
 
 def changed_stabilisers(grid: Grid, changes: Mapping[str, object]) -> list[str]:
@@ -118,7 +117,7 @@ def record(grid: Grid, law: Design) -> Record:
         return Record(None, reason)
     measured = input_code(grid, law.input, law.signal)
     if measured is None:
-        offered = [name for name in grid.local_signals(law.input) if input_code(grid, law.input, name)]
+        offered = signals(grid, law.input)
         return Record(
             None,
             f"No standard record measures {law.signal} for this machine. Build these blocks as a user "

@@ -1,14 +1,12 @@
 """The layout of a PSS/E raw file: its version, its sections, and where each version keeps a field."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from isostable.power.messages import CaseError
 from isostable.power.psse.fields import Record, lines, split
 
-VERSIONS = range(29, 37)
 # The sections in the order of version 36, each with the words by which a comment announces it.
 SECTIONS = {
     "bus": "BUS",
@@ -51,9 +49,7 @@ POSITIONS = {
     "switched shunt BINIT": {29: 6, 30: 7, 32: 9, 35: 11},
     "switched shunt STAT": {32: 3, 35: 4},
 }
-TITLES = 2
 PQBRAK = 0.7  # p.u.; PSS/E's default
-_WHOLE = re.compile(r"\d+", re.ASCII)
 _SETTINGS = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING|SWDRATNAM)\s*,", re.IGNORECASE)
 
 Line = tuple[str, str]  # its place in the file, and its text
@@ -81,7 +77,7 @@ def read(path: Path) -> RawFile:
     if not header.fields or header.text(0, "0") not in ("0", "1") or _is_bus(text[0]):
         raise CaseError(f"{header.where}: a raw file starts with IC, SBASE, REV, such as '0, 100.0, 33'.")
     body = text[1:]
-    for _ in range(TITLES):
+    for _ in range(2):  # the title lines
         if body and not _is_bus(body[0]):
             del body[0]
     settings = []  # of PSS/E's solvers, from version 34 on
@@ -91,7 +87,7 @@ def read(path: Path) -> RawFile:
     if not (version := header.whole(2, 0)):
         version = _guess(text[0], body, any(map(str.strip, settings)))
         notices.append(f"The raw file gives no version, and is read as version {version}.")
-    if version not in VERSIONS:
+    if version not in range(29, 37):
         raise CaseError(f"{path}: raw version {version} cannot be read. Save it as a version from 30 to 36.")
     sections = _sections(path, body, version, notices)
     if not sections["bus"]:
@@ -124,7 +120,7 @@ def _guess(header: Line, body: list[Line], has_settings: bool) -> int:
     if has_settings:
         raise CaseError(f"{header[0]}: the version is missing. Add 34, 35 or 36, as in '0, 100.0, 34'.")
     bus = split(*body[0]) if body else Record("", [])
-    is_old = len(bus.fields) in (10, 11) and _WHOLE.fullmatch(bus.text(7)) and 0 < bus.number(8, 1.0) < 2
+    is_old = len(bus.fields) in (10, 11) and bus.text(7).isdecimal() and 0 < bus.number(8, 1.0) < 2
     return 30 if is_old else 33
 
 
@@ -142,14 +138,10 @@ def _announced(line: str) -> str | None:
     return next(found, None)
 
 
-def _records(body: list[Line]) -> Iterator[tuple[Record, str]]:
-    return ((record, line[1]) for line in body if (record := split(*line)).fields)
-
-
 def _sections(path: Path, body: list[Line], version: int, notices: list[str]) -> dict[str, list[Record]]:
     """Sections are counted, as PSS/E counts them. Past the transformers, where other programs leave some out
     or repeat them, a comment that names the next one is believed."""
-    order, records = _order(version), _records(body)
+    order, records = _order(version), ((record, line[1]) for line in body if (record := split(*line)).fields)
     found: dict[str, list[Record]] = {name: [] for name in SECTIONS}
     name, late, closed = "bus", order[order.index("area") :], False
     said: str | None = None

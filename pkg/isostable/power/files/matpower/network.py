@@ -13,7 +13,7 @@ from isostable.power.files.matpower.script import read_script
 from isostable.power.messages import CaseError, warn
 from isostable.power.rows import MAX_ROWS, Placed, Site
 
-PQ, PV, REFERENCE, ISOLATED = BUS_TYPES.values()
+PQ, REFERENCE, ISOLATED = (BUS_TYPES[name] for name in ("PQ", "REF", "NONE"))
 # Each matrix's columns, and the last that it must have.
 _MATRICES = {
     "bus": (BUS, "VA"),
@@ -66,8 +66,8 @@ def read_matpower(path: Path) -> Network:
         [(place, row) for place, row in rows if ISOLATED not in (types[row["F_BUS"]], types[row["T_BUS"]])]
         for rows in (branches, links)
     )
-    tables = {
-        "bus": [(place, _first_guess(row)) for place, row in buses],
+    tables: dict[str, list[Placed]] = {
+        "bus": [(place, {"bus": r["BUS_I"], "v": r["VM"] or 1.0, "angle": r["VA"]}) for place, r in buses],
         "load": _powers(buses, "PD", "QD") + _terminals(links),
         "shunt": _powers(buses, "GS", "BS"),
         "branch": [(place, _branch(place, row)) for place, row in branches],
@@ -125,10 +125,6 @@ def _bus_types(buses: Rows, attached: Rows) -> dict[float, float]:
             if column in row and row[column] not in types:
                 raise CaseError(f"{place}: unknown bus {row[column]:.10g}; add it to mpc.bus, or correct it.")
     return types
-
-
-def _first_guess(row: dict[str, float]) -> dict[str, object]:
-    return {"bus": row["BUS_I"], "v": row["VM"] or 1.0, "angle": row["VA"]}
 
 
 def _powers(buses: Rows, active: str, reactive: str) -> list[Placed]:
