@@ -8,9 +8,10 @@ import re
 import numpy as np
 import pytest
 from pypower.api import case9
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
 from isostable.power import Case, CaseError, load_case, template
+from isostable.power.files.matpower import binary
 from power.support import matpower_text, small, write_matpower
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -86,13 +87,21 @@ MUTANTS = {
     "bytes.toml": lambda rng: mutated_bytes(template().encode(rng.choice(["utf-8", "utf-16"])), rng),
     "grid.m": lambda rng: mutated_text(SCRIPT, rng),
     "bytes.m": lambda rng: mutated_bytes(SCRIPT.encode(), rng),
-    # MATLAB compresses by default. Otherwise there is no checksum, and damage can crash SciPy's reader.
     "grid.mat": lambda rng: mutated_bytes(mat_file(do_compression=True), rng),
 }
 
 
+def loadmat_here(content, names):
+    """Without a new process for each trial. A compressed file has a checksum, so it cannot crash SciPy."""
+    try:
+        return loadmat(io.BytesIO(content), variable_names=names)
+    except Exception as error:
+        raise ValueError(error) from None
+
+
 @pytest.mark.parametrize("name", MUTANTS)
-def test_damaged_files(name, tmp_path):
+def test_damaged_files(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(binary, "_loadmat", loadmat_here)
     rng, refused = random.Random(0), 0
     path = tmp_path / name if name.endswith(".toml") else write_matpower(tmp_path, "", name=name)
     for _ in range(TRIALS):

@@ -42,3 +42,12 @@ def test_faults_name_their_cause(tmp_path):
         load(tmp_path, {"mpc": np.zeros(3)})
     with pytest.raises(CaseError, match="-v7.3.*not read.*'-v7'"):
         load_case(write_matpower(tmp_path, b"MATLAB 7.3".ljust(124) + b"\0\2IM", name="grid.mat"))
+
+
+def test_damage_that_crashes_scipy_gives_a_message(tmp_path):
+    file = io.BytesIO()
+    savemat(file, {"mpc": {"baseMVA": 100.0}})
+    damaged = bytearray(file.getvalue())
+    damaged[-16] = 0  # the type of the last number
+    with pytest.raises(CaseError, match="damaged"):
+        load_case(write_matpower(tmp_path, bytes(damaged), name="grid.mat"))

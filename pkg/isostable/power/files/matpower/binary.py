@@ -1,26 +1,43 @@
 """Read the matrices and text of a MATPOWER case in a MAT-file."""
 
-import io
+import pickle
+import subprocess
+import sys
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy.io
 
 from isostable.numerics.compiling import Array
 from isostable.power.files.matpower.arithmetic import Value
 from isostable.power.files.text import read_bytes
 from isostable.power.messages import CaseError
 
+_LOAD = """
+import io, pickle, sys, scipy.io
+arrays = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), variable_names=sys.argv[1:])
+pickle.dump(arrays, sys.stdout.buffer)
+"""
+
+
+def _loadmat(content: bytes, names: Collection[str]) -> dict[str, Any]:
+    """SciPy's reader, in a process of its own, since a damaged file can crash it."""
+    done = subprocess.run([sys.executable, "-P", "-c", _LOAD, *names], input=content, capture_output=True)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").splitlines()
+        raise ValueError(said[-1] if said and done.returncode == 1 else "SciPy's reader crashes on it")
+    return pickle.loads(done.stdout)
+
 
 def read_binary(path: Path, wanted: Collection[str]) -> dict[str, Value]:
     """The `wanted` fields of the struct ``mpc`` or, as in MATPOWER's version 1, the `wanted` variables."""
-    file = io.BytesIO(read_bytes(path))
+    content = read_bytes(path)
     try:
-        arrays = scipy.io.loadmat(file, variable_names=["mpc", *wanted])
+        arrays = _loadmat(content, ["mpc", *wanted])
         if "mpc" in arrays:
             arrays = dict(zip(arrays["mpc"].dtype.names, arrays["mpc"].item(), strict=True))
-    except Exception as error:  # SciPy raises many kinds
+    except (ValueError, TypeError, AttributeError) as error:
         raise CaseError(
             f"{path}: not a MAT-file with one struct mpc, or a damaged one ({error}). The kind -v7.3 is not "
             "read. Save the case again, with save('case.mat', 'mpc', '-v7')."
