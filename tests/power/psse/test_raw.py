@@ -154,3 +154,25 @@ def test_the_stored_solution_of_a_large_grid_is_found_again(tmp_path):
     flow = solved(tmp_path, (oracle.CASES / "wecc/wecc.raw").read_text())
     theirs = oracle.load("wecc/wecc.raw")
     assert flow.notices == "" and abs(flow.v) == pytest.approx(theirs.Bus.v0.v, abs=1e-5)
+
+
+def test_with_zcod_a_table_corrects_the_impedance_between_two_buses(tmp_path):
+    flow = solved(tmp_path, raw().replace("2,'T',1", "2,'T',1,1,1,0,1,0,1,0,1,'',1"))
+    written_out = raw(IMPEDANCE_CORRECTION=["1,0.9,1,1.1,1"]).replace("0,0.1,100,", "0,0.13,100,")
+    assert flow.v == pytest.approx(solved(tmp_path, written_out).v) and "uncorrected" not in flow.notices
+
+
+def test_a_unit_with_a_voltage_droop_keeps_its_stored_reactive_power(tmp_path, reference):
+    """Its voltage is then off its schedule, as the file stores it."""
+    first, rest = unit(2, q=100 * reference.units[1].imag, v=1.05)
+    drooping = first, rest + ",0" * 11 + ",'DROOP'"
+    flow = solved(tmp_path, raw(36, buses=stored(reference), units=[SWING, drooping]))
+    assert flow.v == pytest.approx(reference.v) and "stored reactive power" in flow.notices
+
+
+@pytest.mark.parametrize(
+    ("written", "changes"), [(unit(2, on=0), {"PV.2.u": 1}), (unit(2, rating=500), {"PV.2.Sn": 600})]
+)
+def test_a_change_to_a_unit_reaches_its_machine(tmp_path, written, changes):
+    changed = load_grid(**files(tmp_path, raw(units=[SWING, written])), changes=changes, inputs=[])
+    assert changed.x_guess == pytest.approx(load_grid(**files(tmp_path, raw()), inputs=[]).x_guess)

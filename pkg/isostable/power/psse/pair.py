@@ -58,6 +58,8 @@ def read(
         notices.append(f"The grid is studied without {element}, in a new power flow.")
         for device in network.elements[element]:
             device.values["u"] = 0
+    of_network = {key: value for key, value in wanted.items() if key.partition(".")[0] in raw.TABLES}
+    _change(network, [], of_network)  # first, since a record takes its unit's status and base
     devices, dropped, remarks = dyr.read(dyr_path, network, appended) if dyr_path else ([], [], [])
     if (dropped := network.dropped + dropped) and not accept_substitutes:
         raise dyr.refusal(dropped)

@@ -167,10 +167,9 @@ class Network:
             for k, default in ((2, 0.0), (3, 0.0), (4, 9999.0), (5, -9999.0))
         )
         if on and self.file.version >= 36 and record.text(30):
-            self._remark(
-                "These units hold their voltage schedule in the place of their droop", f"{bus}:{name}"
-            )
-        if (mode := record.whole(wind := self.file.at("generator WMOD"), 0)) in (2, 3):  # by a power factor
+            qmax = qmin = q  # a solved file has it on its droop
+            self._remark("These units with a droop keep their stored reactive power", f"{bus}:{name}")
+        elif (mode := record.whole(wind := self.file.at("generator WMOD"), 0)) in (2, 3):  # by a power factor
             factor = record.number(wind + 1, 1.0) or 1.0
             most = p * math.sqrt(max(1 - factor**2, 0)) / factor
             qmax, qmin = (abs(most), -abs(most)) if mode == 2 else (most, most)
@@ -243,10 +242,8 @@ class Network:
         else:
             star = self._star(buses, unit.impedances, status != 0)
             arms = [  # `off` is the status that takes out one winding alone
-                self._join(
-                    buses[k], star, status not in (0, off), z * factors[k], tap=ratios[k], phi=shifts[k]
-                )
-                for k, (z, off) in enumerate(zip(unit.arms(), (4, 2, 3), strict=True))
+                self._join(buses[k], star, status not in (0, off), z, tap=ratios[k], phi=shifts[k])
+                for k, (z, off) in enumerate(zip(unit.arms(factors), (4, 2, 3), strict=True))
             ]
             element = self._register(buses, first.text(3, "1"), *arms, self.buses[star])
         if status not in (0, 4) and (y := unit.magnetising()):

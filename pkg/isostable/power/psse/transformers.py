@@ -9,8 +9,6 @@ from isostable.power.messages import CaseError
 from isostable.power.psse.fields import Record
 from isostable.power.psse.sections import RawFile
 
-PHASE_SHIFTER = (3, 5)  # the control modes whose table of corrections goes by the angle
-
 Table = tuple[list[float], list[complex]]  # ratios or angles, and the factor on the impedance at each
 
 
@@ -42,10 +40,14 @@ class Transformer:
             x = _other_part(x, r, self.impedances)
         return complex(r, x) * self.base / rating
 
-    def arms(self) -> list[complex]:
-        """The impedance from each of three windings to their star point."""
-        z12, z23, z31 = map(self.impedance, range(3))
-        return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+    def arms(self, factors: Sequence[complex]) -> list[complex]:
+        """The impedance from each of three windings to their star point.
+
+        ZCOD says whether the `factors` correct these, or the impedances between the buses.
+        """
+        between, own = (factors, [1, 1, 1]) if self.first.whole(21, 0) else ([1, 1, 1], factors)
+        z12, z23, z31 = (self.impedance(k) * between[k] for k in range(3))
+        return [own[k] * z / 2 for k, z in enumerate((z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12))]
 
     def magnetising(self) -> complex:
         """CM says whether it is on the system's base, or a loss in watts and an exciting current."""
@@ -58,15 +60,14 @@ class Transformer:
         return y * rating / self.base / self.nominal[0] ** 2
 
     def correction(self, k: int, file: RawFile, tables: Mapping[int, Table]) -> complex | None:
-        """The factor on a winding's impedance at its present tap, or None if its table cannot be used."""
+        """The factor on a winding's impedance at its present tap, or None if its table is missing."""
         winding = self.windings[k]
         if not (number := winding.whole(file.at("winding TAB"), 0)):
             return 1.0
-        if number not in tables or (len(self.windings) == 3 and self.first.whole(21, 0)):  # ZCOD
+        if number not in tables:
             return None
-        by_angle = (
-            abs(winding.whole(file.at("winding COD"), 0)) in PHASE_SHIFTER or min(tables[number][0]) <= 0
-        )
+        shifts_phase = abs(winding.whole(file.at("winding COD"), 0)) in (3, 5)
+        by_angle = shifts_phase or min(tables[number][0]) <= 0
         ratio = self.ratios[k] / (1.0 if self.first.whole(4, 1) == 1 else self.nominal[k])
         return complex(np.interp(math.degrees(self.shifts[k]) if by_angle else ratio, *tables[number]))
 
