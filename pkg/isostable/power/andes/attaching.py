@@ -14,7 +14,7 @@ from isostable.power.andes.devices import set_points
 from isostable.power.andes.tables import Tables
 from isostable.power.device import position_of
 from isostable.power.engine.names import parsed
-from isostable.power.rows import CaseError, suggest
+from isostable.power.messages import CaseError, suggest
 
 if TYPE_CHECKING:
     import andes
@@ -72,10 +72,8 @@ class Hook:
         self.signal, self.controller, self.added = signal, controller, np.zeros(1)
         self.times: list[float] = []
         self.inputs: list[Array] = []
-        self._steps, self._place = (
-            -1,
-            list[int](),
-        )  # ANDES numbers its variables only when the simulation starts
+        self._steps = -1
+        self._place: list[int] = []  # ANDES numbers its variables only when the simulation starts
 
     def __call__(self, t: float, ss: andes.System) -> None:
         if not self._place:

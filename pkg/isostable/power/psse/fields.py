@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from isostable.power.files.text import MAX_GRID_BYTES, read_text
-from isostable.power.rows import CaseError
+from isostable.power.messages import CaseError
 
 _PIECE = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,/'"]+)|([,/'"])""")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -34,6 +34,10 @@ class Record:
             return value
         found = f"is {field!r}" if field else "is missing"
         raise CaseError(f"{self.where}: field {position + 1} must be a number, but {found}.")
+
+    def phasor(self, position: int) -> complex:
+        """Two fields in a row, such as P and Q, each of which is zero by default."""
+        return complex(self.number(position, 0.0), self.number(position + 1, 0.0))
 
     def whole(self, position: int, default: int | None = None, allowed: range | None = None) -> int:
         value = self.number(position, default)

@@ -6,18 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from isostable.power import changes, loads
-from isostable.power.device import Device, listing
+from isostable.power.device import Device
 from isostable.power.engine.drawn import started
 from isostable.power.engine.equations import Equations, Model
+from isostable.power.messages import CaseError, listing
 from isostable.power.models.diagram import diagram
 from isostable.power.outages import Codes
 from isostable.power.psse import dispatch, dyr, raw
-from isostable.power.rows import CaseError
-
-NETTED = (
-    "These units have no dynamic model, and are netted as negative loads: {}. For an infinite bus, give its "
-    "unit a GENCLS record with H = 0."
-)
 
 
 def _parameters(model: str) -> Iterable[str]:
@@ -63,6 +58,8 @@ def read(
         notices.append(f"The grid is studied without {element}, in a new power flow.")
         for device in network.elements[element]:
             device.values["u"] = 0
+    of_network = {key: value for key, value in wanted.items() if key.partition(".")[0] in raw.TABLES}
+    _change(network, [], of_network)  # first, since a record takes its unit's status and base
     devices, dropped, remarks = dyr.read(dyr_path, network, appended) if dyr_path else ([], [], [])
     if (dropped := network.dropped + dropped) and not accept_substitutes:
         raise dyr.refusal(dropped)
@@ -83,19 +80,19 @@ def read(
             "their units a machine's record. GENCLS with H = 0 is an infinite bus."
         )
     faults = [Device("Fault", bus.idx, "Fault", links={"bus": bus}) for bus in topology.buses]
-    devices += [
-        *topology.buses,
-        *topology.branches,
-        *faults,
-        *filter(raw.is_on, network.tables["Shunt"]),
-        *static,
-    ]
+    shunts = filter(raw.is_on, network.tables["Shunt"])
+    devices += [*topology.buses, *topology.branches, *faults, *shunts, *static]
     blocks, layout, remarks = started(
         devices, sys_mva=network.base, fn=network.hertz, PQBRAK=network.file.pqbrak
     )
-    notices += [NETTED.format(listing(unit.element for unit in netted))] * bool(netted) + remarks
+    if netted:
+        notices.append(
+            "These units have no dynamic model, and are netted as negative loads: "
+            f"{listing(unit.element for unit in netted)}. For an infinite bus, give its unit a GENCLS record "
+            "with H = 0."
+        )
+    notices += remarks
     notices.append(loads.notice(kinds, any(device.group == "DynLoad" for device in devices)))
     start, settings = np.split(layout.values, [layout.size])
-    return Equations(
-        Model(blocks, layout), topology, start, settings, np.ones(len(start), dtype=bool)
-    ), notices
+    alive = np.ones(len(start), dtype=bool)
+    return Equations(Model(blocks, layout), topology, start, settings, alive), notices
