@@ -254,6 +254,8 @@ class Curve:
         for ratio in WELL_DAMPED, 0.0:
             if (size := self.falls_below(ratio)) is None:
                 text = f"at no amplitude up to {self.sized(most, 3)}, where the curve ends"
+            elif self.ratio.min() >= ratio:
+                text = "at no amplitude from which runs return"
             else:
                 blame = self.blame[np.argmax(self.ratio < ratio)] if self.blame and size else ""
                 text = f"from an amplitude of {self.sized(size)}" if size else "from the start"

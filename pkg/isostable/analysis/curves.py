@@ -67,7 +67,7 @@ class Curves:
         if first.unstable:
             return first.instability
         limits = [
-            f"{c.threshold:.4g} in {placed(c.variables, c.signal)}, for the {_mode(c)}"
+            f"{c.sized(c.threshold)} in {placed(c.variables, c.signal)}, for the {_mode(c)}"
             for c in self.curves
             if c.threshold is not None
         ]

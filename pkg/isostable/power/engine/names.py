@@ -111,3 +111,13 @@ def channels(equations: Equations, everything: bool) -> Array:
     blocks = sorted(model.blocks.values(), key=lambda block: block.group != "Bus")
     places = [b.places[name] for b in blocks for name in wanted.get(b.group, "").split() if name in b.masses]
     return np.concatenate([each[alive[each]] for each in places])
+
+
+def unit(variable: str, owner: Device) -> str:
+    """That of a variable which an engineer would watch, and nothing for the others."""
+    name = variable.partition(" ")[0]
+    if owner.model != "Bus" and owner.group not in ("SynGen", "RenGen"):
+        return ""
+    if name in ("a", "delta"):
+        return "rad"
+    return "p.u." * (name in ("v", "Pe", "Qe", "vf") or (name, owner.group) == ("omega", "SynGen"))

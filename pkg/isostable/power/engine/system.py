@@ -74,6 +74,7 @@ class Grid(System):
             mass=states,
             params=(model.soft, self._inputs, regular.frames, regular.start, kept, leak, states),
             name=origin.name,
+            state_units=[names.unit(*each) for each in zip(model.names, model.owners, strict=True)],
             input_units=["p.u."] * len(points),
             phase_state=int(model.voltages[0]),
         )
