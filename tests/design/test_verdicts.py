@@ -75,6 +75,20 @@ def heated(x, u, xp):
     return [x[1], 0.65 * (1 - x[0] ** 2 - x[2]) * x[1] - x[0] + u[0], 0.0018 * (2.2 * x[0] ** 2 - x[2])]
 
 
+def feeding(x, u, rate):
+    """x[2] slowly follows r², and feeds the growth. Once it has settled, r grows at 0.02·r·(1 − r²)."""
+    square = x[0] ** 2 + x[1] ** 2
+    growth = 0.02 * (1 + x[2] - 2 * square)
+    return [growth * x[0] - x[1] + u[0], x[0] + growth * x[1], rate * (square - x[2])]
+
+
+@pytest.mark.parametrize(("rate", "basis", "most"), [(2e-3, "simulation", 1.03), (2e-4, "bound", 1.2)])
+def test_a_run_that_creeps_down_behind_a_slow_state_has_not_stalled(rate, basis, most):
+    result = iso.quench(iso.System(feeding, [0, 0, 0], params=rate))
+    assert result.quenched and result.basis == basis
+    assert 0.97 < result.least_limit / (np.pi / 2 * 0.02 * 2 / 27**0.5) < most
+
+
 def test_the_default_limit_leaves_no_smaller_cycle_round_which_a_slow_state_has_settled():
     result, rates = iso.quench(thresholds.system(heated, np.zeros(3))), functools.partial(heated, xp=np)
     size = result.curve.amplitude[-1]

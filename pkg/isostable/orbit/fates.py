@@ -18,7 +18,7 @@ ESCAPED = 100.0  # times the mode's size on the loop
 CREEP = 0.7  # a mean that keeps more than this over two windows is slow to return
 STEADY = 0.02  # the change over two windows under which a run has settled: within about 1% of a threshold
 LEAST_WINDOW, MOST_WINDOW = 8, 1000  # periods. Over fewer, a change of period would pass for one of size
-WINDOWS = 100  # of the longest run; a slow passage at that 1% takes about 30
+WINDOWS = 100  # of the longest run, unless it creeps down; a slow passage at that 1% takes about 30
 
 Until = Literal["gone", "clear", "rest", "end"]
 
@@ -42,6 +42,8 @@ class Fate:
         How the run failed, as a clause. It is `lost` if the fault may be the integrator's.
     steady
         Whether it ended because nothing changed any more.
+    creeps
+        Whether the mode was still shrinking at the last window, as it does behind a slow state.
     at_rest, peak
         Whether the last period is at the equilibrium or on its linear way there; and its largest input.
     restless
@@ -60,6 +62,7 @@ class Fate:
     failure: str = ""
     lost: bool = False
     steady: bool = False
+    creeps: bool = False
     at_rest: bool = False
     peak: float = 0.0
     restless: str = ""
@@ -150,24 +153,41 @@ class Fate:
         is_free = amplitude < GONE and self.peak < GONE * self.limit
         self.at_rest = distance < GONE or (is_free and gauge.is_linear(states[-1]))
         earlier = self.history[max(0, len(self.history) - 2 * self.window)][2]
-        creeps = self.until == "clear" and distance > CREEP * earlier
-        left = amplitude if self.until == "gone" or creeps else distance
+        lingers = self.until == "clear" and distance > CREEP * earlier
+        left = amplitude if self.until == "gone" or lingers else distance
         self._calm = (self._calm + 1) * bool(is_calm and size < GONE and self.peak < self.limit)
         if self.until == "gone" and self._calm >= LEAST_WINDOW:
             return True
         if self.until != "end" and self.at_rest and left < GONE / 2 and size < GONE / 10:
             return True
-        if self.until != "end" and not len(self.history) % self.window:  # longer windows average out a beat
-            self.steady = any(map(self._is_steady, {self.window, max(self.window, len(self.history) // 4)}))
-        return self.steady
+        windows, left_over = divmod(len(self.history), self.window)
+        is_due = not left_over and not windows % (
+            1 if windows < WINDOWS else 20
+        )  # a long history is dear to read
+        return self.until != "end" and is_due and self._has_settled()
+
+    def _has_settled(self) -> bool:
+        """Whether nothing more will be learned. Longer windows average out a beat."""
+        if len(self.history) < 3 * self.window:
+            return False
+        longer = max(self.window, len(self.history) // 4)
+        earlier, later = np.diff(self._averages(longer), axis=0)
+        # If the changes go on in this ratio, they add up to later²/|earlier − later|.
+        goes_far = (earlier * later > 0) & (later**2 > STEADY * (abs(earlier) - abs(later)))
+        falls = max(earlier[0], later[0]) < -(STEADY**3) and self.size > GONE
+        self.creeps = bool(falls and (goes_far & (abs(later) > STEADY**3)).any())
+        self.steady = not self.creeps and any(map(self._is_steady, {self.window, longer}))
+        return self.steady or (len(self.history) >= WINDOWS * self.window and not self.creeps)
+
+    def _averages(self, window: int) -> Array:
+        """Of the last three windows, weighted so that a period which is off the gauge's leaves no beat."""
+        weights = np.hanning(window + 2)[1:-1]
+        return weights / weights.sum() @ np.reshape(self.history[-3 * window :], (3, window, -1))
 
     def _is_steady(self, window: int) -> bool:
         """Whether the mode's size, or once that is gone the largest shares, have settled; and every mean."""
-        if len(self.history) < 3 * window:
-            return False
-        weights = np.hanning(window + 2)[1:-1]  # so that a period that is off the gauge's leaves no beat
-        first, second, third = weights @ np.reshape(self.history[-3 * window :], (3, window, -1))
+        first, second, third = self._averages(window)
         change = np.maximum(abs(third - first), abs(third - second))
         judged = [0] if self.size > GONE else [1, 2] if self.oscillates else [2]
-        drifts = change[3:].max() > STEADY * max(weights.sum(), third[2])
+        drifts = change[3:].max() > STEADY * max(1, third[2])
         return bool((change < STEADY * third)[judged].all() and not drifts)

@@ -75,8 +75,8 @@ class Quench:
     basis, hardest_start
         How `least_limit` was found, and the start that sets it. ``"simulation"`` brackets it to 3%, and on a
         large grid ``"rough"`` does to 10%. It is from the curve's ``"averages"`` if the oscillation takes
-        over 1,000 periods to grow by a factor of e, and only a ``"bound"`` from above if the integrator lost
-        the runs below it.
+        over 1,000 periods to grow by a factor of e, and only a ``"bound"`` from above if the runs below it
+        were lost by the integrator, or were still creeping down when they ended.
     ranking
         The limit that each input would need alone, by the curve, best first.
     run

@@ -50,7 +50,7 @@ class _Search:
     design: Design
     starts: list[Start]
     count: Callable[[int], object]
-    lost: dict[float, bool] = field(default_factory=dict)  # for each limit that failed: by the integrator?
+    lost: dict[float, bool] = field(default_factory=dict)  # for each limit that failed: was it in doubt?
     useless: float = np.inf
 
     def works(self, limit: float, starts: slice = slice(1)) -> bool:
@@ -61,7 +61,7 @@ class _Search:
             self.count(len(fate.history))
             if not fate.returns:
                 self.starts.sort(key=lambda other: other is not start)
-                self.lost[limit] = fate.lost
+                self.lost[limit] = fate.lost or (fate.creeps and not fate.failure)
                 self.useless = limit if self._is_useless(limit, fate) else self.useless
                 return False
         return True

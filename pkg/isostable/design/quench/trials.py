@@ -23,6 +23,7 @@ from isostable.numerics.progress import working
 from isostable.orbit.fates import WINDOWS, Fate, Until, window_for
 from isostable.orbit.gauge import Gauge
 
+PATIENCE = 30_000  # periods times variables
 OVERSHOOT = 1.25  # with a target, a mode that grows by this factor has missed it, whatever follows
 
 
@@ -43,6 +44,11 @@ class Trials:
         """The periods over which progress is judged."""
         return window_for(averages.bottleneck_rate(self.task.curve, self.task.target), self.gauge.period)
 
+    @property
+    def longest(self) -> int:
+        """The periods for which a run may creep down. A larger system gets fewer."""
+        return max(WINDOWS * self.window, PATIENCE // self.task.system.n_states)
+
     def _fate(self, law: Law, until: Until) -> Fate:
         return Fate(self.gauge, samples_for(self.task.curve), self.window, until, float(law.limit.max()))
 
@@ -60,7 +66,7 @@ class Trials:
                 xi0=start.filter_state(law), boost=(2 * growth * mode.right, mode.left)
             )
             fate.ceiling = OVERSHOOT
-        count = WINDOWS * self.window * fate.samples
+        count = self.longest * fate.samples
         return fate.follow(blocks(self.gauge.frame, start.state, fate.step, count, feedback))
 
     @working("Running the full model")
@@ -72,7 +78,7 @@ class Trials:
         """
         system, start = self.task.system, self.gauge.loop[0]
         fate = self._fate(law, "end" if horizon else "rest" if system.mass.all() else "clear")
-        periods = min(WINDOWS * self.window, checks.MAX_PERIODS, MAX_VALUES / (fate.samples * len(start)))
+        periods = min(self.longest, checks.MAX_PERIODS, MAX_VALUES / (fate.samples * len(start)))
         count = int(np.ceil(horizon / fate.step)) if horizon else int(periods * fate.samples)
         step, fate.keep = horizon / count if horizon else fate.step, np.inf
         if installed := getattr(system, "installed", lambda law: None)(law):
