@@ -16,7 +16,7 @@ from recordings.boxes import BOXES, opened
 REPEATS = 20
 
 
-def probed_in_andes(system, period, rms, turns, seed):
+def probed_grid(system, period, rms, periods, seed):
     """A run from rest. The six tones come from six undamped oscillators, which measure nothing."""
     omegas = 2 * np.pi / period * np.add(1, OFFSETS)
     phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, 6)
@@ -24,20 +24,20 @@ def probed_in_andes(system, period, rms, turns, seed):
     tones = a, np.zeros((12, system.n_states)), c, np.zeros((1, system.n_states))
     start = np.column_stack([np.cos(phases), np.sin(phases)]).ravel()
     t, x, u = system.simulate_loop(
-        system.x_guess, turns * period, step=period / 32, feedback=tones, xi0=start
+        system.x_guess, periods * period, step=period / 32, feedback=tones, xi0=start
     )
     return t, u[:, 0], x[:, system.index(system.suggested_signal)]
 
 
-@pytest.mark.parametrize(("name", "turns"), [("solar", 40), ("kundur", 100)])
-def test_a_grid_as_a_black_box(name, turns):
+@pytest.mark.parametrize(("name", "periods"), [("solar", 40), ("kundur", 100)])
+def test_a_grid_as_a_black_box(name, periods):
     system = iso.power.load_grid(name)
     system = system.with_inputs([system.suggested_input])
     truth = iso.quench(system, signal=system.suggested_signal)
     period = truth.model.cycle.period
-    turns = max(turns, round(6 / (truth.curve.eigenvalue.real * period)))
+    periods = max(periods, round(6 / (truth.curve.eigenvalue.real * period)))
     t, u, v = zip(
-        *(probed_in_andes(system, period, 0.3 * truth.least_limit, turns, k) for k in range(4)), strict=True
+        *(probed_grid(system, period, 0.3 * truth.least_limit, periods, k) for k in range(4)), strict=True
     )
     design = iso.tune(iso.damping(signals.noisy(t[0], np.array(u), np.array(v)), signal="v", input="u"))
     law = replace(design.law, model=truth.model, signal=system.suggested_signal)
@@ -54,8 +54,8 @@ def test_the_90_percent_interval_holds_about_that_often(noise):
         _, truth, (times, _, _) = opened(name)
         period, least, ratios = truth.model.cycle.period, truth.least_limit, []
         for seed in range(REPEATS):
-            rest, turns = truth.model.equilibrium.state, len(times) // 24
-            runs = signals.probed(field, rest, 1 / period, 0.3 * least, turns, seed=4 * seed)
+            rest, periods = truth.model.equilibrium.state, len(times) // 24
+            runs = signals.probed(field, rest, 1 / period, 0.3 * least, periods, seed=4 * seed)
             try:
                 design = iso.tune(iso.damping(signals.noisy(*runs, noise, seed), signal="v", input="u"))
             except iso.AssumptionError:
@@ -91,4 +91,4 @@ def test_drawn_ringdowns_beside_a_plain_matrix_pencil():
     for name, each in errors.items():
         print(f"{name}: median error {np.median(each):.2%}; over 15%: {np.mean(np.array(each) > 0.15):.1%}")
     assert 0.85 < scores["ratio held"] < 0.95
-    assert not scores["off"]  # an aim that one ringdown misses
+    assert not scores["off"]

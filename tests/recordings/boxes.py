@@ -30,6 +30,6 @@ def opened(name):
     field, guess = BOXES[name]
     truth = iso.quench(iso.System(lambda x, u: field(x, u, jnp), guess), signal=0)
     mode, period = truth.model.equilibrium, truth.model.cycle.period
-    turns = max(40, round(8 / (mode.unstable_eigenvalue.real * period)))
-    runs = signals.probed(field, mode.state, 1 / period, 0.3 * truth.least_limit, turns)
+    periods = max(40, round(8 / (mode.unstable_eigenvalue.real * period)))
+    runs = signals.probed(field, mode.state, 1 / period, 0.3 * truth.least_limit, periods)
     return (lambda x, u: field(x, u, np)), truth, runs

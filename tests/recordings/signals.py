@@ -13,7 +13,7 @@ from isostable.recordings.probes import probe
 BUNDLED = Path(iso.__file__).parent / "recordings" / "event.csv"
 
 
-def swing(time, growth, frequency, start):
+def oscillation(time, growth, frequency, start):
     """a·cos φ, with a' = growth(t, a)·a and φ' = 2π·frequency(a)."""
 
     def rates(t, y):
@@ -38,18 +38,18 @@ def linear(time, force, ratio, frequency=1.0):
 
 
 def rise_and_decay(time, frequency=1.13, rise=0.12, decay=0.08, switch=110):
-    """A swing that grows into a cycle of amplitude one, and dies after the time `switch`."""
+    """An oscillation that grows into a cycle of amplitude one, and dies after the time `switch`."""
 
     def growth(t, a):
         return rise * (1 - a**2) if t < switch else -decay * (1 + a**2 / 2)
 
-    return swing(time, growth, lambda a: frequency * (1 - 0.01 * a**2), 1e-3)
+    return oscillation(time, growth, lambda a: frequency * (1 - 0.01 * a**2), 1e-3)
 
 
 def drawn_ringdown(seed):
     """One to three linear modes that begin at rest, in one to four channels, with a step, a drift and noise.
 
-    Returns the recording, the eigenvalues, the noise and the onset. Modes lie 20% or more apart.
+    Reperiods the recording, the eigenvalues, the noise and the onset. Modes lie 20% or more apart.
     """
     random = np.random.default_rng(seed)
     count, channels = random.integers(1, 4), random.integers(1, 5)
@@ -145,9 +145,9 @@ def integrate(rates, x, step, count):
     return np.array(states)
 
 
-def probed(field, rest, frequency, rms, turns=50, runs=4, state=0, seed=0):
-    """The times, the probes and one state of some runs from `rest`, at 24 samples in a turn."""
-    step, count = 1 / (24 * frequency), 24 * turns
+def probed(field, rest, frequency, rms, periods=50, runs=4, state=0, seed=0):
+    """The times, the probes and one state of some runs from `rest`, at 24 samples in a period."""
+    step, count = 1 / (24 * frequency), 24 * periods
     u = np.array([probe(step / 2 * np.arange(2 * count + 1), frequency, rms, seed + k) for k in range(runs)])
     start = np.tile(np.array(rest, dtype=float)[:, None], runs)
     x = integrate(lambda t, x: np.array(field(x, [u[:, round(2 * t / step)]], np)), start, step, count)

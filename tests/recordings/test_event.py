@@ -14,7 +14,7 @@ def noise(size, seed=0):
     return size * np.random.default_rng(seed).standard_normal(len(TIME))
 
 
-def ring(onset, frequency, ratio):
+def ringdown(onset, frequency, ratio):
     since, omega = np.maximum(TIME - onset, 0), 2 * np.pi * frequency
     return np.exp(-ratio * omega * since) * np.sin(omega * np.sqrt(1 - ratio**2) * since)
 
@@ -38,8 +38,11 @@ def test_linear_ringdowns_from_rest_have_one_damping_and_honest_intervals():
 def test_a_ringdown_with_drift_and_noise_matches_its_closed_form(seed):
     rng = np.random.default_rng(seed)
     linear, cubic, frequency = rng.uniform(0.03, 0.08), rng.uniform(-0.02, 0.1), rng.uniform(0.5, 2)
-    w = signals.swing(TIME, lambda t, a: -linear - cubic * a**2, lambda a: frequency * (1 - 0.02 * a**2), 1.0)
-    curve = iso.damping(signals.recorded(TIME, w, seed=seed))
+    w = signals.oscillation(
+        TIME, lambda t, a: -linear - cubic * a**2, lambda a: frequency * (1 - 0.02 * a**2), 1.0
+    )
+    (mode,) = iso.modes(signals.recorded(TIME, w, seed=seed))
+    curve = mode.curve
     np.testing.assert_allclose(curve.growth, -linear - cubic * curve.amplitude**2, rtol=0.1)
     np.testing.assert_allclose(curve.frequency, frequency * (1 - 0.02 * curve.amplitude**2), rtol=3e-3)
     assert curve.amplitude[-1] > 3 * curve.amplitude[0]
@@ -51,16 +54,38 @@ def test_a_ringdown_with_drift_and_noise_matches_its_closed_form(seed):
     ids=["smooth", "limiter"],
 )
 def test_a_damping_that_falls_with_amplitude_is_found_beside_another_mode(growth):
-    wave = np.append(np.zeros(600), signals.swing(TIME[:-600], lambda t, a: growth(a), lambda a: 1, 1.0).imag)
-    values = wave + 0.3 * ring(20, 1.7, 0.06) + 0.5 * (TIME > 20) + noise(0.005)
+    wave = np.append(
+        np.zeros(600), signals.oscillation(TIME[:-600], lambda t, a: growth(a), lambda a: 1, 1.0).imag
+    )
+    values = wave + 0.3 * ringdown(20, 1.7, 0.06) + 0.5 * (TIME > 20) + noise(0.005)
     curve = iso.damping(iso.Recording(TIME, {"v": values}))
     np.testing.assert_allclose(curve.growth, growth(curve.amplitude), rtol=0.15)
-    assert curve.ratio[-1] < 0.6 * curve.ratio[0]
+    assert curve.ratio[-1] < 0.6 * curve.ratio[0] and len(found(v=values)) == 2
+
+
+def test_a_brief_ringdown_is_not_fitted_across_its_kick():
+    recording, values, _, onset = signals.drawn_ringdown(1027)
+    modes = sorted(iso.modes(recording), key=lambda mode: mode.frequency)
+    assert [mode.eigenvalue for mode in modes] == pytest.approx(values, abs=0.2)
+    assert modes[0].between[0] > onset
+
+
+def test_a_severe_fault_does_not_hide_the_damping_that_saturation_takes_away():
+    """The fault's own pulse is far larger than the oscillation. By its peaks that has 4% to 16% damping."""
+    grid = iso.power.load_grid("hidden", inputs=[])
+    curve = iso.damping(iso.power.simulate(grid, fault=8, clear=0.1, until=30))
+    np.testing.assert_allclose(curve.frequency, 0.585, rtol=0.05)
+    assert curve.ratio[0] == pytest.approx(0.16, abs=0.01) and curve.ratio[-1] < 0.05
 
 
 def test_each_of_several_disturbances_gets_its_own_stretch():
     """The second kick comes before the first has died, and a blackout ends the recording."""
-    values = ring(20, 1.3, 0.03) - ring(27, 1.3, 0.03) + (TIME > 20) * (TIME < 27) + 0.5 * ring(60, 0.4, 0.05)
+    values = (
+        ringdown(20, 1.3, 0.03)
+        - ringdown(27, 1.3, 0.03)
+        + (TIME > 20) * (TIME < 27)
+        + 0.5 * ringdown(60, 0.4, 0.05)
+    )
     modes = found(v=(230 + values + noise(0.01)) * (TIME < 120))
     assert [mode.between[0] for mode in modes] == pytest.approx([20, 27, 60], abs=1.2)
     assert [mode.frequency for mode in modes] == pytest.approx([1.3, 1.3, 0.4], rel=0.005)
@@ -69,7 +94,7 @@ def test_each_of_several_disturbances_gets_its_own_stretch():
 
 def test_a_step_a_drift_or_a_fault_in_other_channels_does_not_win():
     fault, after = (TIME > 39.9) * (TIME < 40), np.maximum(TIME - 40, 0)
-    wave = ring(40, 1.6, 0.11)
+    wave = ringdown(40, 1.6, 0.11)
     (mode,) = found(
         field=1 + 3 * (TIME > 40) * np.exp(-8 * after) + noise(1e-3, 1),
         angle=10 + after**1.5,
@@ -92,7 +117,7 @@ def test_few_samples_in_a_period_or_few_periods_will_do(step, count, frequency, 
 
 
 def test_an_oscillation_that_grows_from_a_kick():
-    (mode,) = found(v=0.1 * ring(120, 1, -0.01) + noise(0.005))
+    (mode,) = found(v=0.1 * ringdown(120, 1, -0.01) + noise(0.005))
     assert mode.kind == "growing" and mode.ratio == pytest.approx(-0.01, rel=0.03)
 
 
@@ -125,7 +150,7 @@ def test_an_operators_record_is_split_into_its_parts(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", ["white", "walk", "broad", "step", "spikes", "rings"])
+@pytest.mark.parametrize("kind", ["white", "walk", "broad", "step", "spikes", "ambient"])
 def test_noise_and_steps_get_no_curve(seed, kind):
     white = noise(1, seed)
     values = {
@@ -134,9 +159,11 @@ def test_noise_and_steps_get_no_curve(seed, kind):
         "broad": signals.linear(TIME, white, 0.5),
         "step": 0.01 * white + (TIME > 50),
         "spikes": 0.01 * white + (np.arange(len(TIME)) % 1111 == 500),
-        "rings": signals.linear(TIME, white, 0.03),
+        "ambient": signals.linear(TIME, white, 0.03),
     }[kind]
-    message = "no event.*about (1|0.9).*noise drives" if kind == "rings" else "no oscillation above the noise"
+    message = (
+        "no event.*about (1|0.9).*noise drives" if kind == "ambient" else "no oscillation above the noise"
+    )
     with pytest.raises(iso.AssumptionError, match=f"{message}.*Nyquist"):
         iso.damping(signals.recorded(TIME, values, 1e-3, seed + 9))
 
@@ -159,7 +186,7 @@ def test_a_natural_oscillation_is_not_suspected():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_two_close_modes_are_not_taken_for_one(sign):
     """If they start in opposition, their sum rises at first."""
-    modes = found(v=ring(20, 1, 0.01) + sign * ring(20, 1.06, 0.012) + noise(0.01))
+    modes = found(v=ringdown(20, 1, 0.01) + sign * ringdown(20, 1.06, 0.012) + noise(0.01))
     assert [(mode.frequency, mode.ratio) for mode in modes] == [
         pytest.approx((1, 0.01), rel=0.03),
         pytest.approx((1.06, 0.012), rel=0.03),
@@ -167,6 +194,8 @@ def test_two_close_modes_are_not_taken_for_one(sign):
 
 
 def test_a_frequency_chooses_the_mode_and_the_others_are_named():
-    recording = iso.Recording(TIME, {"v": ring(9, 0.5, 0.02) + 0.3 * ring(9, 1.2, 0.04) + noise(0.003)})
+    recording = iso.Recording(
+        TIME, {"v": ringdown(9, 0.5, 0.02) + 0.3 * ringdown(9, 1.2, 0.04) + noise(0.003)}
+    )
     assert "Other modes, with their damping: 1.19" in " ".join(iso.damping(recording).notes)
     np.testing.assert_allclose(iso.damping(recording, frequency=1.15).ratio, 0.04, rtol=0.03)

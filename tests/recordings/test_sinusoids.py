@@ -9,11 +9,15 @@ from recordings import signals
 TIME = np.arange(900) / 30
 
 
+def fitted(values, near):
+    return fit_sinusoids(values, 1 / 30, near, slice(None))
+
+
 def test_modes_that_one_channel_cannot_part_are_parted_by_their_shapes():
     values = np.array([-0.5 + 6.8j, -0.55 + 7.0j, -0.1 + 3j])
     shapes = np.array([[1, -0.9, 0.1j, 0], [0, 0.1, 1j, -1j], [0.5, 0.4, -0.5, -0.6]]) * [1, 1, 1e3, 1e-3]
     noise = 1e-3 * np.random.default_rng(0).standard_normal((len(TIME), 4)) * [1, 1, 1e3, 1e-3]
-    found = fit_sinusoids((np.exp(np.outer(TIME, values)) @ shapes).real + noise + TIME[:, None], 1 / 30)
+    found = fitted((np.exp(np.outer(TIME, values)) @ shapes).real + noise + TIME[:, None], 1)
     found.sort(key=lambda mode: mode.frequency)
     np.testing.assert_allclose([mode.eigenvalue for mode in found], values[[2, 0, 1]], atol=0.01)
     np.testing.assert_allclose(
@@ -24,14 +28,14 @@ def test_modes_that_one_channel_cannot_part_are_parted_by_their_shapes():
 def test_a_harmonic_is_no_mode():
     wave = np.exp((-0.1 + 5j) * TIME)
     noise = 1e-3 * np.random.default_rng(0).standard_normal(len(TIME))
-    (mode,) = fit_sinusoids((wave.real + 0.3 * wave.real**2 + noise)[:, None], 1 / 30)
+    (mode,) = fitted((wave.real + 0.3 * wave.real**2 + noise)[:, None], 0.8)
     assert mode.eigenvalue == pytest.approx(-0.1 + 5j, abs=1e-3)
 
 
 def test_a_frequency_that_moves_does_not_move_the_damping():
-    wave = signals.swing(TIME, lambda t, a: -0.1, lambda a: 1 - 0.1 * a**2, 1.0)
+    wave = signals.oscillation(TIME, lambda t, a: -0.1, lambda a: 1 - 0.1 * a**2, 1.0)
     noise = 0.01 * np.random.default_rng(0).standard_normal(len(TIME))
-    (mode,) = fit_sinusoids((wave.real + noise)[:, None], 1 / 30)
+    (mode,) = fitted((wave.real + noise)[:, None], 1)
     assert not mode.varies and mode.eigenvalue.real == pytest.approx(-0.1, rel=0.02)
     np.testing.assert_allclose(mode.rate.imag / (2 * np.pi), 1 - 0.1 * mode.size**2, rtol=3e-3)
 
@@ -43,13 +47,11 @@ def test_noise_that_drives_the_mode_widens_its_interval_and_makes_no_other():
         ambient = signals.linear(np.arange(9000) / 30, random.standard_normal(9000), ratio)
         value = 2 * np.pi * (-ratio + 1j * np.sqrt(1 - ratio**2))
         values = np.exp(value * time).real + 0.04 * ambient[-len(time) :] / ambient.std()
-        (mode,) = fit_sinusoids((values + 0.01 * random.standard_normal(len(time)))[:, None], 1 / 30)
+        (mode,) = fitted((values + 0.01 * random.standard_normal(len(time)))[:, None], 1)
         held.append(not mode.varies and abs((mode.eigenvalue - value).real) < SPREAD * mode.error.real)
     assert 0.75 <= np.mean(held) < 1
 
 
-@pytest.mark.parametrize(
-    "values", [np.ones((900, 2)), TIME[:, None] ** 2, TIME[:5, None], np.exp(-TIME)[:, None]]
-)
+@pytest.mark.parametrize("values", [np.ones((900, 2)), TIME[:, None] ** 2, np.exp(-TIME)[:, None]])
 def test_what_does_not_oscillate_has_no_modes(values):
-    assert fit_sinusoids(values, 1 / 30) == []
+    assert fitted(values, 1) == []

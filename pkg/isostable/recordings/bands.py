@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
+from isostable.errors import AssumptionError
 from isostable.recordings.recording import Array
+from isostable.recordings.sinusoids import is_near
 
 CLEAR = 5  # times the noise's RMS, which noise itself reaches once in 10¹¹ tries
 FASTEST = 0.42  # cycles per sample
@@ -17,11 +19,22 @@ EXACT = 1e-5  # of a channel's range: below this it is at rest, or dead
 LASTING = 0.2  # of its size, two blurs before and after: an oscillation keeps this, and a step does not
 FAINT = 1e-12  # the factor on the score of what does not last, or is not clear
 SHARE = 0.05  # of a channel's standard deviation: a smaller oscillation is not prominent, however clear
+WIDTHS = 0.2, 0.05, 0.0125  # of the filters. Narrower ones hear weaker oscillations, if wider ones find none
+FEWEST = 12  # samples
 BATCH = 8  # channels
+
+
+def per_sample(frequency: float | None, step: float) -> float | None:
+    """A frequency that the user names, in cycles per sample."""
+    if frequency is not None and not 0 < frequency * step < 0.5:
+        raise ValueError(f"frequency must lie between 0 and half the samples' rate, {0.5 / step:g}.")
+    return frequency and frequency * step
 
 
 class Bands:
     """Each filter is a Gaussian in the logarithm of the frequency, with the standard deviation `width`.
+
+    With a frequency `near`, only the bands near it get scores.
 
     Attributes
     ----------
@@ -30,12 +43,14 @@ class Bands:
     noise
         The RMS amplitude of the noise, shape (bands, channels). It leaves out peaks of the spectrum.
     scores, best
-        For each band, at even steps through `size` samples: the greatest prominence in any channel, weighed
-        by the filter's length so that it stands for an energy; and that channel.
+        For each band, at even steps through `size` samples: the greatest prominence that lasts in any
+        channel, weighed by the filter's length so that it stands for an energy; and that channel.
     """
 
-    def __init__(self, channels: Sequence[Array], width: float) -> None:
+    def __init__(self, channels: Sequence[Array], width: float, near: float | None) -> None:
         self.width, self.count = width, len(channels[0])
+        if self.count < FEWEST:
+            raise AssumptionError(f"{self.count} samples are too few to show an oscillation.")
         self.size, spacing = fft.next_fast_len(self.count * 5 // 4, real=True), 0.87 * width
         slowest = 1 / (2 * width * self.count)  # whose filter is about as long as the recording
         self.frequencies = FASTEST * np.exp(-np.arange(0, np.log(FASTEST / slowest), spacing))
@@ -49,6 +64,8 @@ class Bands:
         self.best = [np.zeros(len(score), dtype=np.int32) for score in self.scores]
         for first in range(0, len(channels), BATCH):
             self._scan(slice(first, first + BATCH), filters)
+        for scores, frequency in zip(self.scores, self.frequencies, strict=True):
+            scores *= near is None or is_near(frequency, near)
 
     def _take(self, k: int, values: Array) -> float:
         """Keep a channel, and give the least noise that it can have. Its last digit counts as noise."""
@@ -61,7 +78,7 @@ class Bands:
         return max(EXACT * np.ptp(values), 1e-9 * abs(values[0]), digit / 7)
 
     def _filter(self, frequency: float) -> tuple[slice, Array]:
-        """Its bins, and its gain at each. It fades before the Nyquist frequency, where an edge would ring."""
+        """Its bins, and its gain at each. It fades before the Nyquist frequency, since an edge would echo."""
         low, high = frequency * self.size * np.exp(np.array([-REACH, REACH]) * self.width)
         bins = slice(int(low) + 1, min(int(high), self.size // 2) + 1)
         at = np.append(np.arange(bins.start, bins.stop) / self.size, frequency)
@@ -86,9 +103,9 @@ class Bands:
             lag = max(round(2 * blur * len(score) / self.size), 1)
             weights = np.sqrt(blur) / np.hypot(noise[band], SHARE * self.spread[batch])
             for k in np.flatnonzero((peaks > CLEAR) | (peaks == peaks.max())):
-                lasts = np.minimum(np.roll(size[k], lag), np.roll(size[k], -lag)) > LASTING * size[k]
-                clear = lasts & (size[k] > CLEAR * noise[band, k])
-                own = size[k] * np.where(clear, weights[k], FAINT / noise[band, k]).astype(np.float32)
+                lasting = np.minimum(size[k], np.minimum(np.roll(size[k], lag), np.roll(size[k], -lag)))
+                clear = (lasting > LASTING * size[k]) & (size[k] > CLEAR * noise[band, k])
+                own = np.where(clear, weights[k] * lasting, FAINT * size[k] / noise[band, k])
                 best[own > score] = batch.start + k
                 np.maximum(score, own, out=score)
                 score[len(score) * self.count // self.size + 1 :] = 0
@@ -105,6 +122,16 @@ class Bands:
         (bins, gain), spectrum = self._filter(frequency), np.zeros(self.size, dtype=complex)
         spectrum[bins] = fft.rfft(values, self.size)[bins] * gain
         return fft.ifft(spectrum, norm="forward")[: self.count]
+
+    def frequency_at(self, band: int, at: int, channel: int) -> float:
+        """The frequency of a channel at some time, from a filter that is centred on it step by step."""
+        frequency = self.frequencies[band]
+        reach = round(2 * self.blur(frequency))
+        for _ in range(2):
+            w = self.analytic(self.values[channel], frequency)[max(at - reach, 0) : at + reach + 1]
+            advance = abs(np.angle(np.vdot(w[:-1], w[1:]))) / (2 * np.pi)
+            frequency = np.clip(advance, self.frequencies[-1], FASTEST)
+        return float(frequency)
 
     def highest(self) -> tuple[float, int, int, int]:
         """The highest score that is left, with its band, its time and its channel. See `FAINT`."""

@@ -1,51 +1,20 @@
-"""The frequency of an oscillation, and its slowly changing amplitude and phase."""
+"""The slowly changing amplitude and phase of an oscillation."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 from scipy.signal import oaconvolve
 
-from isostable.errors import AssumptionError
 from isostable.recordings.recording import Array
 
-BAND = 1.02  # the ratio of the ends of each band of the spectrum
-PROMINENT = 30  # a band counts in full once its power is this many times that of the octave on each side
-FEWEST_TURNS, FEWEST_SAMPLES = 4, 3  # in a recording, and in a period
 EXACT = 1e-3  # of the largest amplitude: the averages themselves err by this, even with no noise
-NEAR = 0.15  # how far from a frequency that the user names the search goes
-
-
-def strongest(channels: Iterable[Array], step: float, near: float | None = None) -> tuple[float, Array]:
-    """The frequency that stands out most over all channels, and its share of each one's power."""
-    if near is not None and not 0 < near * step <= 1 / FEWEST_SAMPLES:
-        raise ValueError(f"frequency must lie between 0 and a third of the samples' rate, {1 / step:g}.")
-    powers = []
-    for values in channels:
-        if len(values) < 2 * FEWEST_TURNS * FEWEST_SAMPLES:
-            raise AssumptionError(f"{len(values)} samples are too few to show an oscillation.")
-        rate, size = np.diff(values), fft.next_fast_len(len(values), real=True)  # a rate has no drift
-        known = np.isfinite(rate)
-        rate = np.where(known, rate - (rate[known].mean() if known.any() else 0), 0)
-        edges = np.unique((FEWEST_TURNS * BAND ** np.arange(np.log(size / 8) / np.log(BAND))).astype(int))
-        power = abs(fft.rfft(rate / (abs(rate).max() or 1), size)) ** 2
-        powers.append(np.add.reduceat(power, edges)[:-1] / np.diff(edges) + 1e-30)
-    density, centres = np.array(powers), (edges[:-1] + edges[1:] - 1) / (2 * size * step)
-    prominence = density / ndimage.median_filter(density, (1, 71), mode="mirror")
-    share = density * np.diff(edges) / centres  # between the signal's power and its rate's
-    share = ndimage.uniform_filter1d(share / share.sum(axis=1, keepdims=True), 3)
-    score = share / (1 + (PROMINENT / prominence) ** 2)
-    allowed = centres * step <= 1 / FEWEST_SAMPLES
-    if near is not None:
-        allowed &= abs(centres - near) <= max(NEAR * near, abs(centres - near).min())
-    best = (score.sum(axis=0) * allowed).argmax()
-    return float(centres[best]), score[:, best]
 
 
 @dataclass(frozen=True)
 class Window:
-    """Takes the envelope w of ``x ≈ Re(w·e^(iωt))``: it turns x back, and averages over a period thrice.
+    """Takes the envelope w of ``x ≈ Re(w·e^(iωt))``: it demodulates x, and averages over a period thrice.
 
     That removes the mean, a drift, and every harmonic.
     """
@@ -99,5 +68,5 @@ class Window:
     def centred(self, channels: Iterable[Array]) -> "Window":
         """The window at the mean frequency of these channels, in which large amplitudes count most."""
         w = np.concatenate([self.envelope(values) for values in channels])
-        turn = np.nansum(w[1:] * w[:-1].conj() * abs(w[1:]) ** 2)
-        return replace(self, omega=self.omega + float(np.angle(turn)) / self.step)
+        advance = np.nansum(w[1:] * w[:-1].conj() * abs(w[1:]) ** 2)
+        return replace(self, omega=self.omega + float(np.angle(advance)) / self.step)

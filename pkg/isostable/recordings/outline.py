@@ -124,20 +124,17 @@ class Outline:
         In free motion each sample is a fixed sum of those that follow it. A kick is where that fails.
         """
         block = max(round(1 / (PER_PERIOD * self.frequency)), 1)
-        since = max(self.loud[0], first - 25 * self.blur) - 2 * self.blur
-        since = max(since, 0)
+        since = max(max(self.loud[0], first - 25 * self.blur) - 2 * self.blur, 0)
         count = (last - since) // block
         values, known, a = (
             each[since : since + count * block].reshape(count, block).mean(axis=1, dtype=float)
             for each in (self.bands.values[self.channel], self.bands.known[self.channel], self.a)
         )
-        if (order := min(ORDER, count // 4)) < 3:
+        after = since + block * np.arange(count) >= max(self.settled, first)
+        if (order := min(ORDER, after.sum() // 4)) < 3:  # a longer sum would learn the kick as well
             return None, last
         rows = sliding_window_view(values, order + 1)
-        after = since + block * np.arange(len(rows)) >= min(
-            max(self.settled, first), last - 3 * order * block
-        )
-        errors, noise = _prediction_errors(rows, after, a[: len(rows)] / 10)
+        errors, noise = _prediction_errors(rows, after[: len(rows)], a[: len(rows)] / 10)
         kicked = (errors > 1) | (known[: len(rows)] < 1)
         runs, number = ndimage.label(~kicked)
         if not number:

@@ -14,11 +14,12 @@ import numpy as np
 
 from isostable.amplitude.curve import Array, Crossing, Curve
 from isostable.errors import AssumptionError
-from isostable.recordings.envelope import Window, strongest
+from isostable.recordings.bands import WIDTHS, Bands, per_sample
+from isostable.recordings.envelope import Window
+from isostable.recordings.outline import HEARD
 from isostable.recordings.recording import Recording
 from isostable.recordings.regression import DRAWS, FREE, INTERVAL, KNOTS, Fit, bends, regress, steps
 
-CLEAR = 3  # times the noise: below this amplitude the phase is not known
 AT_REST = 0.2  # a steady oscillation varies by over 0.3 of its amplitude in any half period
 SHARES = np.append(1e-3, np.linspace(0, 1, 49)[1:])  # of the last amplitude, at which the curve is given
 MISFIT = 0.5  # the share of the rate's variance that the model may leave unexplained, beside the noise
@@ -46,7 +47,7 @@ class Runs:
         w, probe = np.hstack(envelopes)
         noise, a, back = window.noise(w), abs(w), np.exp(-1j * np.angle(w))
         rate, jolt = np.gradient([w, probe], window.step, axis=1) * back
-        rows = np.flatnonzero(np.isfinite(rate + jolt) & (a > CLEAR * noise))
+        rows = np.flatnonzero(np.isfinite(rate + jolt) & (a > HEARD * noise))
         last = len(w) - envelopes[-1].shape[1]
         return cls(window, noise, a, rate, probe * back, jolt, rows[rows % window.stride == 0], last)
 
@@ -88,19 +89,17 @@ def _rms(values: Array) -> float:
 
 def _envelopes(window: Window, signal: Array, input: Array) -> Array:
     """Both envelopes of a run. One from rest gets its past too, or the averages would lose a quick rise."""
-    turn = round(window.length / window.step)
-    if (
-        len(signal) > 2 * turn
-        and signal[: turn // 2].std() < AT_REST * 2**0.5 * signal[turn : 2 * turn].std()
-    ):
-        signal = np.pad(signal, (3 * turn, 0), constant_values=signal[: turn // 8 + 1].mean())
-        input = np.pad(input, (3 * turn, 0), constant_values=np.nanmean(input))
+    period = round(window.length / window.step)
+    early, later = signal[: period // 2], signal[period : 2 * period]
+    if len(signal) > 2 * period and early.std() < AT_REST * 2**0.5 * later.std():
+        signal = np.pad(signal, (3 * period, 0), constant_values=signal[: period // 8 + 1].mean())
+        input = np.pad(input, (3 * period, 0), constant_values=np.nanmean(input))
     return np.array([window.envelope(signal), window.envelope(input)])
 
 
 def _check_probe(runs: Runs, signal: str, input: str, played: Array) -> None:
     window, rows = runs.window, runs.rows
-    if len(rows) < KNOTS or runs.a[rows].max() < 2 * CLEAR * runs.noise:
+    if len(rows) < KNOTS or runs.a[rows].max() < 2 * HEARD * runs.noise:
         raise AssumptionError(
             f"There is no oscillation above the noise in {signal}, or it lasts too few periods. Record for "
             "longer, choose a signal that shows it, or give its frequency."
@@ -134,8 +133,9 @@ def probed_curve(
     if any(abs(each.step / first.step - 1) > 1e-3 for each in recordings):
         raise ValueError(f"The runs must share one step, but have {[each.step for each in recordings]}.")
     v, u = ([each[name][each.span(between)] for each in recordings] for name in (signal, input))
-    found = strongest([np.concatenate([np.append(each, np.nan) for each in v])], first.step, frequency)[0]
-    runs = Runs.of(window := Window(2 * np.pi * found, first.step).centred(v), v, u)
+    bands = Bands([np.concatenate(v)], WIDTHS[0], per_sample(frequency, first.step))
+    window = Window(2 * np.pi * bands.frequency_at(*bands.highest()[1:]) / first.step, first.step).centred(v)
+    runs = Runs.of(window, v, u)
     _check_probe(runs, signal, input, np.concatenate(u))
     fit, growth, response, direct = runs.fit(runs.rate.real, runs.rows)
     if fit.unexplained > MISFIT:
@@ -144,10 +144,8 @@ def probed_curve(
             "beside the noise. Two modes may be too close to part. Record a signal that shows only one of "
             "them."
         )
-    turning = runs.fit(runs.rate.imag, runs.rows)[1]
-    response = (
-        response + 1j * turning * direct
-    )  # on a steady oscillation û' is not zero, since û turns with it
+    detuning = runs.fit(runs.rate.imag, runs.rows)[1]
+    response = response + 1j * detuning * direct  # û rotates with a steady oscillation, so û' is not zero
     hardest = (growth[0] * SHARES).argmax()
     if (error := _rms(response[1:, hardest] / response[0, hardest] - 1)) > WEAK:
         raise AssumptionError(
@@ -156,7 +154,7 @@ def probed_curve(
         )
 
     # An average over a period errs as the amplitude and the frequency change, which no noise shows.
-    shift = np.ptp(turning[0, len(SHARES) // 4 :]) / window.omega
+    shift = np.ptp(detuning[0, len(SHARES) // 4 :]) / window.omega
     doubt = np.linalg.norm([AVERAGING, growth[0].max() / window.omega, shift])
     response[1:] *= np.random.default_rng(1).lognormal(0, doubt, (DRAWS, 1))
     notes = [
@@ -174,13 +172,13 @@ def probed_curve(
             "out."
         )
     notes += dict.fromkeys(note for each in recordings for note in each.notes)
-    seen = runs.a[runs.rows].max() * SHARES / window.gain(0 * SHARES, window.omega + turning[0])
-    curve = _curve(np.maximum.accumulate(seen), growth, window.omega + turning, response, signal, input)
+    seen = runs.a[runs.rows].max() * SHARES / window.gain(0 * SHARES, window.omega + detuning[0])
+    curve = _curve(np.maximum.accumulate(seen), growth, window.omega + detuning, response, signal, input)
     return replace(curve, notes=tuple(notes), time_unit=first.time_unit)
 
 
 def _curve(seen: Array, growth: Array, omega: Array, response: Array, signal: str, input: str) -> Curve:
-    """The curve of the first rows, out to its last cycle that attracts, with the other rows as replicas."""
+    """The curve of the first rows, out to its last stable limit cycle, with the other rows as replicas."""
     cycles = []
     for k in np.flatnonzero(growth[0, :-1] * growth[0, 1:] < 0):
         zero = float(seen[k] + (seen[k + 1] - seen[k]) * growth[0, k] / (growth[0, k] - growth[0, k + 1]))
@@ -196,11 +194,11 @@ def _curve(seen: Array, growth: Array, omega: Array, response: Array, signal: st
     )
     mean, *replicas = (
         Curve(
-            eigenvalue=complex(sigma[0], turn[0]),
+            eigenvalue=complex(sigma[0], beta[0]),
             signal=signal,
             amplitude=a,
             growth=sigma,
-            frequency=turn / (2 * np.pi),
+            frequency=beta / (2 * np.pi),
             cycles=tuple(cycles),
             inputs=(input,),
             response=np.array([0 * a, 2 * g.conj() / a])[..., None],
@@ -208,7 +206,7 @@ def _curve(seen: Array, growth: Array, omega: Array, response: Array, signal: st
             harmonics=np.array([0 * a, a], dtype=complex)[..., None],
             end="That is the cycle." if closed else "The runs show nothing larger, and reach no cycle.",
         )
-        for sigma, turn, g in zip(growth, omega, response, strict=True)
+        for sigma, beta, g in zip(growth, omega, response, strict=True)
     )
     return replace(
         mean,

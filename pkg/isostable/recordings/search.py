@@ -3,24 +3,21 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from isostable.errors import AssumptionError
-from isostable.recordings.bands import CLEAR, FAINT, FASTEST, SHARE, Bands
+from isostable.recordings.bands import CLEAR, FAINT, FEWEST, SHARE, WIDTHS, Bands, per_sample
 from isostable.recordings.outline import HELD, Outline
 from isostable.recordings.recording import Array, Recording
-from isostable.recordings.sinusoids import FEWEST, PERIODS, SPREAD, VISIBLE, Sinusoid, fit_sinusoids, is_near
+from isostable.recordings.sinusoids import PERIODS, SPREAD, VISIBLE, Sinusoid, fit_sinusoids, is_near
 
-WIDTHS = 0.2, 0.05, 0.0125  # of the filters. Narrower ones hear weaker oscillations, if wider ones find none
 FAILURES, GUESSES, MOST = 20, 2, 60  # bursts that fit nothing; tries below the threshold; bursts that fit
 CHANNELS = 40  # the most from which the eigenvalues are found
 SAME = 1.1  # frequencies within this factor, in stretches that overlap, are one mode's
 PLAIN = 8  # times what its fit leaves: so large a mode needs no other evidence
 STILL = 1e-3  # a smaller damping ratio may be a sustained oscillation's wandering
-KINDS = "rise", "steady", "decay"
+KINDS = "rise", "steady", "decay"  # in the order in which one oscillation goes through them
 PIECES = 8  # of a sustained oscillation, whose differences give its intervals
 
 
@@ -84,86 +81,61 @@ class Sighting:
         return overlaps and is_near(self.frequency, found.mode.frequency)
 
 
-class _Tried(NamedTuple):
-    frequency: float
-    first: int
-    last: int
-    fits: bool
-
-
 class Search:
     """`bursts` holds the oscillations of each burst, the strongest burst first, and `sightings` the rest."""
 
     def __init__(self, recording: Recording, names: tuple[str, ...], span: slice, near: float | None) -> None:
         self.names, self.time, self.step = names, recording.time[span], recording.step
         self.channels = [recording[name][span] for name in names]
-        if len(self.time) < FEWEST:
-            raise AssumptionError(f"{len(self.time)} samples are too few to show an oscillation.")
-        if near is not None and not 0 < near * self.step < 0.5:
-            raise ValueError(f"frequency must lie between 0 and half the samples' rate, {0.5 / self.step:g}.")
-        self.near = near and near * self.step
+        self.near = per_sample(near, self.step)
         self.bursts: list[list[Oscillation]] = []
         self.sightings: list[Sighting] = []
         for width in WIDTHS:
             is_quiet = not self.bursts and all(seen.is_ambient for seen in self.sightings)
             if width == WIDTHS[0] or is_quiet and len(self.time) * width > FEWEST:
-                self.bands = Bands(self.channels, width)
+                self.bands = Bands(self.channels, width, self.near)
                 self._sift(GUESSES * (width == WIDTHS[0]))
         self.loudest = int((self.bands.spread / self.bands.noise[0]).argmax())
         self.sightings = [seen for seen in self.sightings if not any(map(seen.is_in, chain(*self.bursts)))]
         self.is_whole = len(self.bursts) < MOST
         kept = ([each for each in burst if not _is_echo(each, self.bursts)] for burst in self.bursts)
-        self.bursts = sorted(
-            _joined(list(filter(None, kept))), key=lambda burst: -max(each.strength for each in burst)
-        )
+        self.bursts = _joined(list(filter(None, kept)))
+        self.bursts.sort(key=lambda burst: -max(each.strength for each in burst))
 
     def _sift(self, guesses: int) -> None:
-        bands, failures, tried = self.bands, 0, list[_Tried]()
-        for scores, frequency in zip(bands.scores, bands.frequencies, strict=True):
-            scores *= self.near is None or is_near(frequency, self.near)
+        bands, failures = self.bands, 0
+        tried: list[tuple[float, int, int]] = []  # each burst's frequency, and its first and last time
         while failures < FAILURES and len(self.bursts) < MOST:
             score, band, at, channel = bands.highest()
             is_guess = score < np.sqrt(FAINT)
             if not score or is_guess and (self.bursts or (guesses := guesses - 1) < 0):
                 return
-            frequency, blur = self._centred(band, at, channel), bands.blur(bands.frequencies[band])
-            spans = [each for each in tried if is_near(each.frequency, frequency, 1 + 1.5 * bands.width)]
+            frequency, blur = bands.frequency_at(band, at, channel), bands.blur(bands.frequencies[band])
+            if self.near:
+                frequency = float(np.clip(frequency, self.near / SAME, self.near * SAME))
+            spans = [(a, b) for other, a, b in tried if is_near(other, frequency, 1 + 1.5 * bands.width)]
             bands.forget(band, at - blur, at + blur)
-            if covering := [each for each in spans if each.first <= at <= each.last]:
-                bands.forget(band, covering[0].first, covering[0].last)
+            if covering := [(a, b) for a, b in spans if a <= at <= b]:
+                bands.forget(band, *covering[0])
                 continue
-            since = max((each.last for each in spans if each.last < at), default=0)
-            within = since, min((each.first for each in spans if each.first > at), default=bands.count)
-            outline = Outline(bands, channel, frequency, at, within, is_guess)
+            since = max((b for _, b in spans if b < at), default=0)
+            until = min((a for a, _ in spans if a > at), default=bands.count)
+            outline = Outline(bands, channel, frequency, at, (since, until), is_guess)
             first, last = outline.top
             if not self._is_known(outline):
-                is_tail = outline.first <= since and any(each.last == since and each.fits for each in spans)
-                if found := self._fitted(outline, not is_guess and outline.is_event, is_tail):
+                if found := self._fitted(outline, not is_guess and outline.is_event):
                     self.bursts.append(found)
                     starts, ends = np.searchsorted(self.time, [each.between for each in found]).T
-                    first, last = min(outline.first, starts.min()) - outline.blur, ends.max()
-                    last = max(last, outline.last * (found[-1].kind == "steady"))
-                elif not is_guess and not is_tail and outline.is_tone:
-                    between = self._between(outline.begin, outline.end)
-                    clarity = outline.level / outline.noise
-                    seen = Sighting(channel, frequency / self.step, between, not outline.is_event)
-                    self.sightings += [seen] * (
-                        clarity > PLAIN and bands.width == WIDTHS[0] and not self.bursts
-                    )
+                    first = min(outline.first, starts.min()) - outline.blur
+                    last = max(ends.max(), outline.last * (found[-1].kind == "steady"))
+                elif not is_guess and outline.is_tone:
+                    if outline.level > PLAIN * outline.noise and bands.width == WIDTHS[0] and not self.bursts:
+                        hertz, between = frequency / self.step, self._between(outline.begin, outline.end)
+                        self.sightings.append(Sighting(channel, hertz, between, not outline.is_event))
                     first, last = (first, last) if outline.is_event else (0, bands.count)
                 failures += not found
-                tried.append(_Tried(frequency, first, last, bool(found)))
+                tried.append((frequency, first, last))
             bands.forget(band, first, last)
-
-    def _centred(self, band: int, at: int, channel: int) -> float:
-        """The frequency at which a channel turns at some time."""
-        bands, frequency = self.bands, self.bands.frequencies[band]
-        reach = round(2 * bands.blur(frequency))
-        for _ in range(2):
-            w = bands.analytic(bands.values[channel], frequency)[max(at - reach, 0) : at + reach + 1]
-            turn = abs(np.angle(np.vdot(w[:-1], w[1:]))) / (2 * np.pi)
-            frequency = np.clip(turn, bands.frequencies[-1], FASTEST)
-        return float(np.clip(frequency, self.near / SAME, self.near * SAME) if self.near else frequency)
 
     def _between(self, first: int, last: int) -> tuple[float, float]:
         return float(self.time[first]), float(self.time[min(last, len(self.time) - 1)])
@@ -190,18 +162,15 @@ class Search:
                 return True
         return False
 
-    def _fitted(self, outline: Outline, is_event: bool, is_tail: bool) -> list[Oscillation]:
+    def _fitted(self, outline: Outline, is_event: bool) -> list[Oscillation]:
         """A burst as one stretch of free motion if it is that, or else as a rise, a level and a decay."""
         holds, rises, others = outline.holds, outline.rises, self._meanwhile(outline)
         if others and not outline.is_tone:
             return []
         is_long = holds and (outline.fallen - outline.risen) * outline.frequency * STILL > 0.1
         kick, stop = (None, 0) if is_long else outline.free(outline.first, outline.last)
-        if kick is not None or is_event and not (rises or is_tail or is_long):
-            first = outline.settled if kick is None else kick
-            if others and kick is None:  # what kicked those may be all that this filter heard
-                first = max(first, int(np.searchsorted(self.time, others[0].between[0])))
-            whole = self._modes(outline, first, stop)
+        if kick is not None or is_event and not (rises or is_long):
+            whole = self._modes(outline, outline.settled if kick is None else kick, stop)
             near = [each for each in whole if is_near(each.mode.frequency * self.step, outline.frequency)]
             plain = [o for o in near if o.mode.clarity.max() > PLAIN and (o.is_precise or o.kind == "steady")]
             beats = len(near) > 1 and all(o.kind == "decay" and not (holds and o.mode.varies) for o in near)
@@ -213,17 +182,18 @@ class Search:
             if (is_event and any(is_sure or o.is_precise for o in own) or plain) and (
                 beats or not (rises or holds) or plain and moves
             ):
-                if others:  # their fit has told of all else
-                    return [o for o in plain if o.is_settled or o.is_precise and stop == len(self.time)]
+                if others:  # add only what is well known, and is this burst's own or new
+                    known = [each.mode.frequency for each in others]
+                    new = [o for o in whole if not any(is_near(o.mode.frequency, f, SAME) for f in known)]
+                    sure = (o for o in whole if o.is_settled or o.is_precise and stop == len(self.time))
+                    return [o for o in sure if o in plain + new]
                 return [each for each in whole if each.kind != "steady" or each in plain]
         if not is_event or not outline.is_tone:
             return []
         found = []
         if rises:
             found += self._part(outline, "rise", outline.settled, outline.risen)
-        end = self._between(outline.begin, outline.end)[1]
-        is_inside = any(end < each.between[1] and each.kind == "decay" for each in others)
-        if holds and outline.typical > (CLEAR + 1) * outline.noise and not is_inside:
+        if holds and outline.typical > (CLEAR + 1) * outline.noise:
             found.append(self._steady(outline))
         if outline.decays and (found or rises):
             found += self._part(outline, "decay", outline.fallen, outline.last)
@@ -265,38 +235,34 @@ class Search:
     def _steady(self, outline: Outline) -> Oscillation:
         """A sustained oscillation, at its usual amplitude and at the peak of its spectrum."""
         w = outline.wave[held := slice(outline.risen, outline.fallen + 1)]
-        turns = np.array([np.vdot(piece[:-1], piece[1:]) for piece in np.array_split(w, PIECES)])
+        advances = np.array([np.vdot(piece[:-1], piece[1:]) for piece in np.array_split(w, PIECES)])
         burst = outline.wave[outline.begin : outline.end + 1]
         size = fft.next_fast_len(16 * len(burst))
         omega = float(2 * np.pi * abs(fft.fft(burst, size)).argmax() / size / self.step)
         growths = [np.log(abs(piece[-1] / piece[0])) / len(piece) for piece in np.array_split(w, PIECES)]
-        error = complex(np.std(growths, ddof=1), np.angle(turns).std(ddof=1)) / self.step / np.sqrt(PIECES)
+        error = complex(np.std(growths, ddof=1), np.angle(advances).std(ddof=1)) / self.step / np.sqrt(PIECES)
         error += 1j * np.pi / size / self.step  # half a step of that spectrum
         centred = self.bands.analytic(self.bands.values[outline.channel], omega * self.step / (2 * np.pi))
         shape = np.median(abs(centred[held])) * outline.shape(held.start, held.stop)
         noise = self.bands.noise[self.bands.band(outline.frequency)]
         one = np.ones(1)
         mode = Sinusoid(1j * omega, error, shape, abs(shape) / noise, one, 1j * omega * one, error * one)
-        return Oscillation(
-            "steady", self._between(outline.begin, outline.end), mode, noise, self.bands.spread
-        )
+        between = self._between(outline.begin, outline.end)
+        return Oscillation("steady", between, mode, noise, self.bands.spread)
 
 
 def _sinusoids(values: Array, step: float, frequency: float, chosen: Array) -> list[Sinusoid]:
-    """The modes of the `chosen` columns, or else the first column's own view of the one at `frequency`.
+    """The modes of the `chosen` columns, or else the clearest column's own view of the one at `frequency`.
 
     Limiters change a mode's shape with its amplitude, and then only one channel at a time follows one law.
     """
     found = fit_sinusoids(values, step, frequency, chosen)
     chief = next((mode for mode in found if is_near(mode.frequency, frequency)), None)
-    if chief and len(chosen) > 1 and (chief.varies or not chief.is_precise):
-        for alone in fit_sinusoids(values, step, frequency, chosen[:1]):
-            better = alone.varies or abs(alone.error) < abs(chief.error)
-            if is_near(alone.frequency, chief.frequency, SAME) and alone.is_precise and better:
-                return [
-                    alone,
-                    *(mode for mode in found if not is_near(mode.frequency, chief.frequency, SAME)),
-                ]
+    if chief and len(chosen) > 1 and not chief.is_precise:
+        others = [mode for mode in found if not is_near(mode.frequency, chief.frequency, SAME)]
+        for alone in fit_sinusoids(values, step, chief.frequency, chief.clarity.argmax(keepdims=True)):
+            if is_near(alone.frequency, chief.frequency, SAME) and alone.is_precise:
+                return [alone, *others]
     return found
 
 
@@ -332,11 +298,7 @@ def _is_echo(one: Oscillation, bursts: list[list[Oscillation]]) -> bool:
             return True
         alike = abs(one.mode.ratio - other.mode.ratio) < 0.3 * abs(other.mode.ratio)
         alike |= other.mode.varies or not other.is_precise
-        if (
-            multiple > 1.5
-            and is_near(multiple, round(multiple), 1.02)
-            and alike
-            and one.strength < other.strength
-        ):
+        is_harmonic = multiple > 1.5 and is_near(multiple, round(multiple), 1.02)
+        if is_harmonic and alike and one.strength < other.strength:
             return True
     return False

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from isostable.recordings.pencil import matrix_pencil
@@ -16,7 +15,6 @@ from isostable.recordings.projection import ORDERS, PROBES, Sum, basis, parabola
 from isostable.recordings.recording import Array
 
 SAMPLES, PER_PERIOD = 600, 5  # a stretch is averaged down to this many samples, or this many in a period
-FEWEST = 12  # samples
 COMPONENTS, TERMS = 6, 12  # the most mixtures of the channels that are fitted, and the most terms
 NEAR = 1.3  # frequencies within this factor are neighbours
 HEAVY, PERIODS = 0.4, 1.5  # a term with a larger damping ratio, or fewer periods, is part of the trend
@@ -75,9 +73,7 @@ def is_near(first: float, second: float, factor: float = NEAR) -> bool:
     return first < factor * second and second < factor * first
 
 
-def fit_sinusoids(
-    values: ArrayLike, step: float, near: float | None = None, channels: ArrayLike | None = None
-) -> list[Sinusoid]:
+def fit_sinusoids(values: Array, step: float, near: float, channels: Array | slice) -> list[Sinusoid]:
     """The modes in `values`, shape (m, channels), strongest first. Nothing may disturb them meanwhile.
 
     Parameters
@@ -85,7 +81,7 @@ def fit_sinusoids(
     step
         The time between samples.
     near
-        The frequency of the mode that matters most. By default, the strongest.
+        The frequency of the mode that matters most.
     channels
         The columns from which to find the eigenvalues. The shapes cover all of them.
 
@@ -93,32 +89,24 @@ def fit_sinusoids(
     --------
     >>> t = np.arange(500) / 25
     >>> slow, fast = np.exp(-0.2 * t) * np.cos(4 * t), np.exp(-0.5 * t) * np.sin(7 * t)
-    >>> found = fit_sinusoids(np.column_stack([slow + fast, 3 + t - slow]), 0.04)
+    >>> found = fit_sinusoids(np.column_stack([slow + fast, 3 + t - slow]), 0.04, 0.6, slice(None))
     >>> [(round(each.frequency, 3), round(each.ratio, 4)) for each in found]
     [(0.637, 0.0499), (1.114, 0.0712)]
     """
-    values = np.asarray(values, dtype=float)
-    if values.ndim != 2 or not np.isfinite(values).all() or not step > 0:
-        raise ValueError("values must be finite, with a column for each channel, and step must be positive.")
-    if len(values) < FEWEST:
-        return []
     trend = np.linalg.qr(parabolas(len(values)))[0]
     values = values - values[0]
     values -= trend @ (trend.T @ values)
-    chosen = values if channels is None else values[:, np.asarray(channels)]
+    chosen = values[:, channels]
     if not (chosen := chosen[:, chosen.any(axis=0)]).size:
         return []
-    power = (abs(np.fft.rfft(chosen / chosen.std(axis=0), axis=0)) ** 2).sum(axis=1)
-    periods = power.argmax() if near is None else near * step * len(values)
-    block = max(len(values) // max(SAMPLES, round(PER_PERIOD * periods)), 1)
+    block = max(len(values) // max(SAMPLES, round(PER_PERIOD * near * step * len(values))), 1)
     count = len(values) // block
     duration = (count - 1) * block * step
-    omega = None if near is None else 2 * np.pi * near * duration
+    omega = 2 * np.pi * near * duration
     data = _components(chosen[: count * block].reshape(count, block, -1).mean(axis=1))
     fit = _pruned(_grown(Sum.empty(data), omega, TERMS))
-    if (
-        more := _grown(fit, omega, min(len(fit.rates) + 1, TERMS))
-    ) is not fit:  # what dropped steps had hidden
+    more = _grown(fit, omega, min(len(fit.rates) + 1, TERMS))  # what dropped steps had hidden
+    if more is not fit:
         fit = _pruned(more)
     for term in fit.bending:  # one bend more than was needed lets the intervals allow for its form
         if 2 < (used := fit.free[term, :, 0].sum()) < len(ORDERS):
@@ -140,7 +128,7 @@ def _mean_rates(fit: Sum) -> Array:
     return ((basis(fit.size) @ fit.rates.T) * weights).sum(axis=0) / weights.sum(axis=0)
 
 
-def _rings(fit: Sum) -> Array:
+def _oscillating(fit: Sum) -> Array:
     rates = _mean_rates(fit)
     periods = abs(rates.imag) / (2 * np.pi)
     lasts = abs(rates.real) < HEAVY * np.minimum(abs(rates), len(fit.data))  # in periods, and in samples
@@ -154,7 +142,7 @@ def _energies(fit: Sum) -> Array:
 def _price(simpler: Sum, fit: Sum) -> float:
     """The fall in χ² that a step must bring.
 
-    A new term may lie at any frequency, and has a shape to fit. A faint one may also be noise that rings.
+    A new term may lie at any frequency, and has a shape to fit. A faint one may also be noise that oscillates.
     """
     if not 0 < len(simpler.rates) < len(fit.rates):
         return PRICE
@@ -167,7 +155,7 @@ def _gain(before: Sum, after: Sum) -> float:
     return float((len(after.data) - 2 * after.free.sum()) * np.log(before.variances / after.variances).sum())
 
 
-def _grown(fit: Sum, omega: float | None, most: int) -> Sum:
+def _grown(fit: Sum, omega: float, most: int) -> Sum:
     """Add the term or the bend that explains most, until neither is worth its price; up to `most` terms.
 
     Modes that are still missing look like noise with a long memory, and hide the gain of each. So while
@@ -207,11 +195,11 @@ def _extended(fit: Sum, proposed: Array) -> Sum:
     return fit.plus(pool[gains.argmax()])
 
 
-def _chief(fit: Sum, omega: float | None) -> Array:
+def _chief(fit: Sum, omega: float) -> Array:
     """The one term that may bend, if there is any."""
     rates = _mean_rates(fit)
-    energy = _energies(fit) * _rings(fit)
-    energy *= [omega is None or is_near(abs(rate.imag), omega) for rate in rates]
+    energy = _energies(fit) * _oscillating(fit)
+    energy *= [is_near(abs(rate.imag), omega) for rate in rates]
     return fit.bending if len(fit.bending) or not energy.any() else np.array([energy.argmax()])
 
 
@@ -234,7 +222,7 @@ def _pruned(fit: Sum) -> Sum:
     """
     while True:
         rates, tries = _mean_rates(fit), []
-        for term in np.flatnonzero(_rings(fit)).tolist():
+        for term in np.flatnonzero(_oscillating(fit)).tolist():
             if sum(is_near(abs(rates[term].imag), abs(rate.imag)) for rate in rates) > 1:
                 tries.append((term, fit.minus(term)))
         for term in fit.bending:
@@ -265,7 +253,7 @@ def _modes(fit: Sum, values: Array, duration: float) -> list[Sinusoid]:
     gram, (terms, orders, parts) = fit.normal[0], np.nonzero(fit.free)
     covariance = np.linalg.inv(gram + np.diag(1e-12 * gram.diagonal() + 1e-12))
     at, found = np.linspace(0, 1, POINTS), []
-    for j in np.flatnonzero(_rings(fit)).tolist():
+    for j in np.flatnonzero(_oscillating(fit)).tolist():
         size, b = np.interp(at, coarse, abs(fit.waves[:, j])), basis(np.interp(at, coarse, fit.size))
         b = np.vstack([b, b[size > size.max() / 10].mean(axis=0)]) / duration  # and last, their mean
         rows = [b[:, orders] * (terms == j) * (parts == part) for part in (0, 1)]
