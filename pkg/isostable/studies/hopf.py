@@ -27,12 +27,10 @@ COLUMNS = ["value", "alpha", "beta", "swing", "predicted", "period", "exponent",
 MAX_POINTS = 1000  # far more than a figure can show
 RANGE_STEPS = 32  # across a given range; a window of instability within one step is missed
 FACTOR, FACTOR_STEPS = 16.0, 24  # how far to search on each side of the case's own value, and in what steps
-ROOT_TOLERANCE, SLOPE_STEP = 1e-11, 1e-4  # as shares of the step in which α changes sign
 ON_AXIS = 1e-6  # the largest |α|/β at a true crossing; a jump of the equilibrium leaves more
 OVERSHOOT = 1.5  # the branch goes this many times as far as the case's own value, which then lies well inside
 LEAST_REACH, MOST_REACH = 0.05, 0.95  # as shares of the Hopf value; the second keeps the parameter's sign
 STABLE_SIDE = (-0.3, -0.15, -0.04)  # shares of the reach: enough to draw α, or an unstable cycle, there
-OVERSAMPLING = 8  # so that the peaks, which lie between a cycle's nodes, are found
 
 Build = Callable[[float], tuple[System, Equilibrium]]
 
@@ -50,11 +48,11 @@ class HopfPoint:
     cubic_coefficient
         c in the normal form ``q' = λ_u q + c|q|²q``, with ``‖v_u‖ = 1``.
     state, unit, time_unit
-        The state whose swing the branch reports, its unit, and the unit of time.
+        The state whose oscillation the branch reports, its unit, and the unit of time.
     branch
         One row for each parameter value on both sides: ``value``; ``alpha`` and ``beta`` of the rightmost
         eigenvalue, or of the crossing pair where all decay; ``swing`` (peak to peak), ``period`` and
-        slowest Floquet ``exponent`` of the attracting cycle; the swing ``predicted`` by the normal form, of
+        slowest Floquet ``exponent`` of the stable limit cycle; the swing ``predicted`` by the normal form, of
         an unstable cycle if the point is subcritical; and a ``note`` where no cycle was found.
     """
 
@@ -147,14 +145,14 @@ def _crossing(build: Build, walks: list[Array], key: str) -> tuple[float, float]
         return build(value)[1].unstable_eigenvalue.real
 
     low, high = _bracket(alpha, walks, key)
-    value = brentq(alpha, low, high, xtol=ROOT_TOLERANCE * abs(high - low))
+    value = brentq(alpha, low, high, xtol=1e-11 * abs(high - low))
     pole = build(value)[1].unstable_eigenvalue
     if not abs(pole.real) < ON_AXIS * pole.imag:
         raise AssumptionError(
             f"Stability is lost at {key} = {value:.6g}, but not at a Hopf point: a real eigenvalue crosses "
             "zero there, or the equilibrium jumps. No oscillation is born; vary another parameter."
         )
-    step = SLOPE_STEP * abs(high - low)
+    step = 1e-4 * abs(high - low)  # of a central difference
     above, below = (_nearest(build(value + side * step)[1], pole) for side in (1, -1))
     return value, (above - below).real / (2 * step)
 
@@ -166,7 +164,7 @@ def _nearest(equilibrium: Equilibrium, pole: complex) -> complex:
 def _offsets(
     hopf: float, slope: float, own: float, between: tuple[float, float] | None, points: int
 ) -> Array:
-    """The branch's values, less the Hopf value. They crowd near it, where the swing grows fastest."""
+    """The branch's values, less the Hopf value. They crowd near it, where the cycle grows fastest."""
     unstable_side = np.sign(slope)
     ends = between or (hopf + OVERSHOOT * (own - hopf), hopf + LEAST_REACH * unstable_side * abs(hopf))
     reach = unstable_side * max((end - hopf) * unstable_side for end in ends)
@@ -185,8 +183,8 @@ def _row(build: Build, value: float, crossing: complex, shown: int) -> dict[str,
         if grows:
             check_spectrum(equilibrium)
             cycle = find_cycle(system, equilibrium)
-            state = cycle.states[:, shown]
-            row["swing"] = np.ptp(fourier.sample(fourier.harmonics(state), OVERSAMPLING * len(state)))
+            state = cycle.states[:, shown]  # its peaks lie between the nodes, so it is sampled finely
+            row["swing"] = np.ptp(fourier.sample(fourier.harmonics(state), 8 * len(state)))
             row |= {"period": cycle.period, "exponent": np.append(cycle.exponents, cycle.kappa)[0].real}
     except (ValueError, ConvergenceError) as error:
         row["note"] = str(error)
@@ -253,7 +251,7 @@ def find_hopf(
             rows.append(_row(build, value + offset, equilibrium.unstable_eigenvalue, i))
             bar.update()
     branch = pd.DataFrame(rows, columns=COLUMNS)
-    # The normal form's cycle has |q|² = −α / Re c, and x = 2 Re(q v_u) swings by 4|q||v_u|.
+    # The normal form's cycle has |q|² = −α / Re c, and x = 2 Re(q v_u) has the range 4|q||v_u|.
     square = -slope * offsets / c.real
     branch["predicted"] = 4 * abs(equilibrium.right[i]) * np.sqrt(np.where(square > 0, square, np.nan))
     return HopfPoint(

@@ -103,6 +103,10 @@ def shown(value: float | None, form: str, scale: float = 1) -> str:
     return "-" if value is None else format(scale * value, form)
 
 
+def run_shown(row: Outage) -> str:
+    return "lost" if row.survives is False else shown(row.fault_ratio, ".2%")
+
+
 @dataclass(frozen=True, eq=False)
 class Screen:
     """What `screen` found. Print it for a report.
@@ -209,7 +213,7 @@ class Screen:
             "mode": [shown(row.frequency, ".3f") + " Hz" * (row.frequency is not None) for row in rows],
             "eigenvalue": [shown(row.ratio, ".2%") for row in rows],
             "fault at": [shown(row.fault, "d") for row in rows],
-            "run": [("lost" if row.survives is False else shown(row.fault_ratio, ".2%")) for row in rows],
+            "run": [run_shown(row) for row in rows],
             "": ["*" * row.parts for row in rows],
         }
         if self.settings.critical:

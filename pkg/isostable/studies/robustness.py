@@ -43,11 +43,8 @@ def random_plant(
     keys, error = uncertain_keys(case, uncertain), checks.number("error", error, 0, 1)
     generator = np.random.default_rng([whole("seed", seed), whole("number", number)])
     factors = 1 + error * generator.uniform(-1, 1, len(keys))
-    return (
-        case.with_overrides({k: case.value(k) * f for k, f in zip(keys, factors, strict=True)})
-        if number
-        else case
-    )
+    changed = {key: case.value(key) * factor for key, factor in zip(keys, factors, strict=True)}
+    return case.with_overrides(changed) if number else case
 
 
 def _summary(rows: pd.DataFrame) -> dict[str, float]:

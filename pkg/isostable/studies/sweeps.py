@@ -6,7 +6,7 @@ import json
 import math
 import os
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -29,9 +29,7 @@ NUMBERS = ("growth_rate", "frequency", "uncontrolled_rms", *METRICS, "residual")
 
 
 def _values(name: str, given: object) -> list[float]:
-    is_row = isinstance(given, list | tuple | range) or np.ndim(np.asarray(given)) == 1
-    values = list(given) if is_row and isinstance(given, Iterable) else [given]
-    if not values:
+    if not len(values := np.atleast_1d(np.asarray(given, dtype=object))):
         raise ValueError(f"{name} needs at least one value.")
     return list(dict.fromkeys(checks.number(name, value, -np.inf) for value in values))
 
@@ -133,7 +131,7 @@ def sweep(
     0.05.
 
     ``status`` is ``"ok"``; ``"stable"``, with nothing to damp; ``"outside"`` the method's premises, though
-    still simulated if it has an attracting cycle; ``"failed"``; or ``"lost"`` by the executor, and tried
+    still simulated if it has a stable limit cycle; ``"failed"``; or ``"lost"`` by the executor, and tried
     again on resuming.
     """
     if not isinstance(case, Case):

@@ -97,10 +97,8 @@ def _examine(plant: Case, model: Ends) -> tuple[Record, Array | None]:
     pole = equilibrium.unstable_eigenvalue
     about: Record = {"status": "ok", "reason": "", "growth_rate": pole.real, "frequency": pole.imag}
     if pole.real < 0:
-        return about | {
-            "status": "stable",
-            "reason": "The equilibrium is stable: there is nothing to damp.",
-        }, None
+        about.update(status="stable", reason="The equilibrium is stable: there is nothing to damp.")
+        return about, None
     if obstacle := cycle if isinstance(cycle, str) else getattr(cycle, "obstacle", ""):
         about |= {"status": "outside", "reason": obstacle}
     try:  # a plant with a second unstable mode is outside the premises, but may still have a cycle

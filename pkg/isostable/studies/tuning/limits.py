@@ -12,7 +12,7 @@ from isostable.errors import AssumptionError, ConvergenceError
 from isostable.orbit.modes import find_mode
 from isostable.power.device import Device
 from isostable.power.engine.system import Grid
-from isostable.studies.decay import STRETCH
+from isostable.studies.decay import STRETCH, least_damped
 from isostable.studies.ranking import Outage, Screen
 from isostable.studies.tuning.draft import Draft
 from isostable.studies.tuning.sites import limit_of, stabilisers, with_limit, with_washout
@@ -52,22 +52,19 @@ def sizing(grid: Grid, row: Outage, target: float) -> Sizing | None:
     None if the curve cannot be found, or no stabiliser's limit takes the damping away on it.
     """
     inertia, _, speeds = grid.equations.rotors
-    weights = inertia if inertia.all() else inertia == 0
+    weights, amplitude = inertia if inertia.all() else inertia == 0, row.large_amplitude or 0
     try:
         mode = find_mode(grid, row.fault_frequency)
         moves = abs(mode.right[speeds] - np.average(mode.right[speeds], weights=weights))
         signal, hertz = speeds[abs(mode.right[speeds]).argmax()], grid.model.blocks["Fault"].parameter("fn")
-        scale = (
-            1000 * float(np.ravel(np.asarray(hertz))[0]) * moves.max() / abs(mode.right[signal])
-        )  # mHz, as a run has them
-        curve = curve_of(grid, mode, int(signal), (row.large_amplitude or 0) / scale)
+        scale = 1000 * float(np.ravel(np.asarray(hertz))[0]) * moves.max() / abs(mode.right[signal])  # to mHz
+        curve = curve_of(grid, mode, int(signal), amplitude / scale)
     except (AssumptionError, ConvergenceError):
         return None
     limits = {str(device): limit_of(device) for device in stabilisers(grid)}
     acting = [limits[name] for c in curve.corners if (name := c.limiter.rpartition(": ")[0]) in limits]
     if not (acting and (kept := float(scale * (curve.falls_below(target) or 0)))):
         return None
-    amplitude = row.large_amplitude or 0
     return Sizing(row.outage, float(curve.frequency[0]), amplitude, kept, min(acting) * amplitude / kept)
 
 
@@ -81,7 +78,7 @@ def _raised(draft: Draft, limit: float, spared: Collection[tuple[str, str]]) -> 
 def _passing(draft: Draft, screen: Screen, row: Outage) -> dict[Device, float]:
     """For each stabiliser, the share of the run's worst stretch in which it is off its limits."""
     _, run, decays = screen.outcome(row)
-    middle = min(decays, key=lambda decay: decay.ratio).time if decays else run.time[-1] - STRETCH / 2
+    middle = least_damped(decays).time if decays else run.time[-1] - STRETCH / 2
     during, model = abs(run.time - middle) <= STRETCH / 2, draft.grid.model
     outputs = {d: run[model.variables[model.place(d, "vsout") or 0]][during] for d in stabilisers(draft.grid)}
     return {

@@ -58,9 +58,8 @@ def margins(devices: Sequence[Device], cases: Sequence[Grid], stable: bool) -> l
     gains = np.min([gain_margins(plant) for plant in plants], axis=0) if stable else [None] * len(devices)
     output, speed = _responses(plants[0], BAND, outputs, [place(machine, "omega") for machine in machines])
     held = np.zeros(grid.n_states, dtype=bool)
-    held[
-        np.array([*np.ravel(grid.equations.rotors[1:]), *(place(d, "vsout") for d in stabilisers(grid))])
-    ] = True
+    held[np.ravel(grid.equations.rotors[1:])] = True
+    held[np.array([place(device, "vsout") for device in stabilisers(grid)])] = True
     jacobian = sparse.diags_array(1.0 * ~held) @ plants[0].jacobian - sparse.diags_array(1.0 * held)
     still = replace(plants[0], jacobian=jacobian, mass=grid.mass * ~held)
     (torque,) = _responses(still, BAND, [place(machine, "te") for machine in machines])

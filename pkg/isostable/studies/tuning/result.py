@@ -17,7 +17,7 @@ from isostable.numerics.text import WIDTH, aligned, printable
 from isostable.power import rereading
 from isostable.power.engine.system import Grid
 from isostable.power.messages import listing
-from isostable.studies.ranking import Screen, shown
+from isostable.studies.ranking import Screen, run_shown, shown
 from isostable.studies.tuning.draft import INTACT, Draft, Worst, as_records
 from isostable.studies.tuning.limits import SAFETY, Sizing
 from isostable.studies.tuning.margins import Margin
@@ -200,25 +200,13 @@ class Tuning:
 
     @printable
     def __repr__(self) -> str:
-        names, runs = (
-            list(self._last.ratios),
-            {row.outage: row for row in self.screen.rows} if self.screen else {},
-        )
+        names = list(self._last.ratios)
+        runs = {row.outage: run_shown(row) for row in self.screen.rows} if self.screen else {}
         cells = [("case", "before", "after", "at", "fault's run" * bool(runs))]
         for name in dict.fromkeys([*names[:SHOWN], INTACT]):
-            old, new, run = self._first.worst(name), self._last.worst(name), runs.get(name)
-            faulted = (
-                "" if run is None else "lost" if run.survives is False else shown(run.fault_ratio, ".2%")
-            )
-            cells.append(
-                (
-                    name,
-                    shown(old.ratio, ".2%"),
-                    shown(new.ratio, ".2%"),
-                    f"{shown(new.frequency, '.3f')} Hz",
-                    faulted,
-                )
-            )
+            old, new = self._first.worst(name), self._last.worst(name)
+            ratios = shown(old.ratio, ".2%"), shown(new.ratio, ".2%")
+            cells.append((name, *ratios, f"{shown(new.frequency, '.3f')} Hz", runs.get(name, "")))
         lines = [f"  {name:<14}" + "".join(f"{cell:>13}" for cell in rest).rstrip() for name, *rest in cells]
         lines += [f"  and {len(names) - len(cells) + 1} more"] * (len(names) >= len(cells))
         notes = [("note", notice) for notice in self._first.grid.notices]

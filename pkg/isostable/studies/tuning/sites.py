@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from isostable.design.tuning import forms
-from isostable.design.tuning.forms import Blocks, Standard
+from isostable.design.tuning.forms import USUAL_WASHOUT, Blocks, Standard
 from isostable.design.tuning.plant import Plant
 from isostable.dynamics.system import sparse_jacobian
 from isostable.power.device import Device
@@ -16,14 +16,13 @@ from isostable.power.psse.record import stabiliser_of
 
 Values = Mapping[str, float]
 
-WASHOUT = forms.USUAL_WASHOUT
 # A new record, less its gain, stages and limits. PSS2B has the usual ramp-tracking filter, and its third
 # stage is idle. What it measures is the speed, through two washouts.
 NEW: dict[str, Values] = {
     "PSS2B": dict(MODE=1, MODE2=3, M=5, N=1, T8=0.5, T9=0.1, KS3=1, T10=0.1, T11=0.1)
-    | dict.fromkeys(["Tw1", "Tw2", "Tw3", "T7"], WASHOUT)
+    | dict.fromkeys(["Tw1", "Tw2", "Tw3", "T7"], USUAL_WASHOUT)
     | dict(VS1MAX=0.1, VS1MIN=-0.1, VS2MAX=2, VS2MIN=-2),
-    "IEEEST": dict(MODE=1, T5=WASHOUT, T6=WASHOUT),
+    "IEEEST": dict(MODE=1, T5=USUAL_WASHOUT, T6=USUAL_WASHOUT),
 }
 # Of each model: the fields that are in proportion to its gain, its two stages, its washout, and its limits.
 FIELDS = {
@@ -57,10 +56,12 @@ def with_washout(device: Device, washout: float) -> dict[str, float]:
     return {name: float(f"{values[name] * washout / values[names[-1]]:.4g}") for name in names}
 
 
+def _devices(grid: Grid, group: str) -> list[Device]:
+    return [each for block in grid.model.blocks.values() if block.group == group for each in block.devices]
+
+
 def stabilisers(grid: Grid) -> list[Device]:
-    return [
-        device for block in grid.model.blocks.values() if block.group == "PSS" for device in block.devices
-    ]
+    return _devices(grid, "PSS")
 
 
 def blocks_of(model: str, values: Values) -> Blocks:
@@ -94,10 +95,8 @@ class Site:
 
     def written(self, x: np.ndarray) -> dict[str, float]:
         """The fields that a filter of its form sets."""
-        blocks, (gains, stages, washout, _) = (
-            self.form.blocks(x).rounded(),
-            map(str.split, FIELDS[self.model]),
-        )
+        blocks = self.form.blocks(x).rounded()
+        gains, stages, washout, _ = map(str.split, FIELDS[self.model])
         if self.form.old is None:
             found = {**self.values, gains[0]: blocks.gain}
         else:
@@ -111,24 +110,21 @@ def sites(grid: Grid, given: Grid, model: str, spared: Collection[tuple[str, str
     """Those of a grid, but for `spared` records. A gain that is tuned alone stays near that in `given`."""
     first = {device.address: device for device in stabilisers(given)}
     place = grid.model.place
-    for exciter in (
-        d for block in grid.model.blocks.values() if block.group == "Exciter" for d in block.devices
-    ):
+    for exciter in _devices(grid, "Exciter"):
         machine = exciter.lineage()[1]
         if (old := stabiliser_of(grid, machine)) is None:
             if (inertia := machine.values["M"]) > 0:
                 values = {**NEW[model], **with_limit(model, forms.USUAL_LIMIT)}
-                values |= {"KS2": float(f"{WASHOUT / inertia:.4g}")} if model == "PSS2B" else {}
-                form = Standard((WASHOUT,) * (1 + (model == "PSS2B")))
+                values |= {"KS2": float(f"{USUAL_WASHOUT / inertia:.4g}")} if model == "PSS2B" else {}
+                form = Standard((USUAL_WASHOUT,) * (1 + (model == "PSS2B")))
                 yield Site(exciter, model, values, place(machine, "omega"), form)
         elif (blocks := blocks_of(old.model, old.values)).gain and (old.model, old.address) not in spared:
             if blocks.stages:
                 form = Standard(tuple(float(np.clip(t, *forms.WASHOUT)) for t in blocks.washouts), blocks)
             else:
                 gain = abs(blocks_of(old.model, first[old.address].values).gain)
-                form = Standard(
-                    (), Blocks(abs(blocks.gain)), (forms.FACTOR[0] * gain, forms.FACTOR[1] * gain)
-                )
+                bounds = forms.FACTOR[0] * gain, forms.FACTOR[1] * gain
+                form = Standard((), Blocks(abs(blocks.gain)), bounds)
             yield Site(exciter, old.model, old.values, place(old, "vsout"), form)
 
 

@@ -23,9 +23,8 @@ def _shortfall(draft: Draft, cases: Collection[str], target: float) -> tuple[flo
 
 
 def _worst(draft: Draft, cases: Collection[str]) -> list[str]:
-    return [name for name in draft.ratios if name in cases][
-        : max(FEWEST, int(STATES / draft.grid.mass.sum()))
-    ]
+    count = max(FEWEST, int(STATES / draft.grid.mass.sum()))
+    return [name for name in draft.ratios if name in cases][:count]
 
 
 def _problem(draft: Draft, ports: list[Site], cases: Iterable[str], target: float) -> Problem:

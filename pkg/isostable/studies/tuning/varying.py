@@ -87,10 +87,8 @@ def _optimised(draft: Draft, spans: Mapping[str, Range], start: Array, aim: floa
             value, weights = loss(np.array([mode.eigenvalue for mode in weak], dtype=complex), aim, 1.0)
             total += value
             if slopes and weak:
-                vectors = cast(list[Vectors], weak)
-                gradient += (
-                    np.array(list(sensitivities(trial.cases[name], vectors, spans).values())) @ weights
-                ).real
+                each = sensitivities(trial.cases[name], cast(list[Vectors], weak), spans)
+                gradient += (np.array(list(each.values())) @ weights).real
         gradient *= [span.slope(share) for span, share in zip(spans.values(), shares, strict=True)]
         return math.log1p(total), gradient / (1 + total)
 

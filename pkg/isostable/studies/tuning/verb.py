@@ -78,10 +78,8 @@ def tune_grid(
             f"Tuning needs every mode, and so takes up to {MAX_STATES} states, but {grid.name} has "
             f"{grid.mass.sum():.0f}. Replace distant parts with equivalents."
         )
-    first, spans = (
-        Draft(grid, {} if outages is None else grid.outages(outages), {}),
-        varying.ranges(grid, vary or {}),
-    )
+    first = Draft(grid, {} if outages is None else grid.outages(outages), {})
+    spans = varying.ranges(grid, vary or {})
     spared = {(d.model, str(d.address)) for key in spans for d in rereading.constants(grid, key)[0]}
 
     def screened(draft: Draft, names: list[str]) -> Screen:
@@ -92,9 +90,8 @@ def tune_grid(
         draft = stabilised(draft, target, model, spared)
         found = Tuning(target, first, draft)
         if clear and first.outages:
-            draft, after, lost = limits.after_faults(
-                draft, screened, remedies := limits.Remedies(model, spared)
-            )
+            remedies = limits.Remedies(model, spared)
+            draft, after, lost = limits.after_faults(draft, screened, remedies)
             before = screened(first, list(first.outages)) if draft.records else after
             found = Tuning(target, first, draft, None, after, before, lost, remedies.sized)
         with working("Margins, and other kinds of load"):
