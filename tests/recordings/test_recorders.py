@@ -44,8 +44,18 @@ def test_comtrade_gives_the_samples(tmp_path, suffix, kind, odd):
 
 
 def test_data_that_end_early_are_refused(tmp_path):
-    with pytest.raises(ValueError, match="end before"):
+    with pytest.raises(ValueError, match="declares 300 samples.*after 200"):
         iso.read_recording(comtrade(tmp_path, rates="1\n50,300"))
+
+
+def test_empty_cells_and_a_suffix_in_capitals_do_no_harm(tmp_path):
+    path, data = comtrade(tmp_path), tmp_path / "event.dat"
+    rows = [row.split(",") for row in data.read_text().splitlines()]
+    rows[50][2] = ""
+    data.rename(tmp_path / "event.DAT").write_text("".join(",".join(row) + ",\n" for row in rows) + ",,,,\n")
+    event = iso.read_recording(path)
+    np.testing.assert_allclose([event["v"], event["p"] / 500], [V, P / 500], atol=1e-3)
+    assert "bridged in v" in str(event)
 
 
 def test_secondary_values_become_primary_and_phases_part_equal_names(tmp_path):

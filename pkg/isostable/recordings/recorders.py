@@ -20,11 +20,19 @@ WIDTHS = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}  # the bytes of an analog va
 
 
 def beside(path: Path, suffix: str) -> Path:
-    return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    """The file of the same name with this suffix, in small letters or in capitals."""
+    capitals = path.with_suffix(suffix.upper())
+    return capitals if capitals.exists() else path.with_suffix(suffix)
 
 
 def _text(data: bytes) -> str:
     return data.decode(encoding_of(data), errors="replace").lstrip("\ufeff")
+
+
+def _rows(data: bytes, width: int) -> list[str]:
+    """The rows of a COMTRADE record in ASCII. An empty cell is a lost sample."""
+    rows = (line.split(",") for line in data.decode("latin-1").splitlines() if "," in line)
+    return [",".join(cell.strip() or "nan" for cell in row[:width]) for row in rows if row[0].strip()]
 
 
 def read_comtrade(path: Path, notes: list[str]) -> tuple[Array, list[str], list[Array], float]:
@@ -42,10 +50,10 @@ def read_comtrade(path: Path, notes: list[str]) -> tuple[Array, list[str], list[
         layout, record = comtrade.Cfg(**options), comtrade.Comtrade(**options)
         layout.read("\n".join(lines))
         (rate, declared), width = layout.sample_rates[-1], WIDTHS.get(layout.ft.upper())
-        rows = [] if width else [row for row in data.decode("latin-1").splitlines() if "," in row]
+        rows = [] if width else _rows(data, 2 + layout.channels_count)
         row_size = 8 + (width or 0) * layout.analog_count + 2 * -(-layout.status_count // 16)
         if (count := len(data) // row_size if width else len(rows)) < declared:
-            raise ValueError(f"its data end before the {declared} samples that it declares")
+            raise ValueError(f"it declares {declared} samples, but its data end or change form after {count}")
         if count * layout.channels_count > MOST_VALUES:
             raise ValueError(f"it has more than the limit of {MOST_VALUES:,} values")
         lines[3 + layout.analog_count + layout.status_count + layout.nrates] = f"{rate},{count}"
