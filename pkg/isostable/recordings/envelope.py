@@ -50,9 +50,9 @@ class Window:
         centred = values - values[np.isfinite(values).argmax()]
         return self.average(2 * centred * np.exp(-1j * self.omega * self.step * np.arange(len(values))))
 
-    def gain(self, growth: Array, omega: Array) -> Array:
-        """The factor by which the averages change the amplitude of a mode at these rates."""
-        return abs(np.sinc((omega - self.omega - 1j * growth) * self.length / (2 * np.pi))) ** 3
+    def gain(self, omega: Array) -> Array:
+        """The factor by which the averages change the amplitude of a mode at these angular frequencies."""
+        return abs(np.sinc((omega - self.omega) * self.length / (2 * np.pi))) ** 3
 
     def noise(self, w: Array) -> float:
         """The RMS of the noise in w, from how far it strays from an exponential in one period."""

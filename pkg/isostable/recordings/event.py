@@ -15,11 +15,7 @@ from isostable.recordings.sinusoids import SPREAD, is_near
 
 LISTED = 5  # channels, and sightings
 SHARP = 0.08  # a point of a curve is given if its interval reaches no further than this share of the growth
-POINTS = 33
 OTHERS = "Other modes, with their damping:"
-REMEDY = (
-    "Give a stretch after the disturbance (--between), a channel (--signal) or a frequency (--frequency)."
-)
 
 
 class Part(NamedTuple):
@@ -148,7 +144,10 @@ def _sighted(seen: Sighting, names: tuple[str, ...], unit: str) -> str:
     if seen.is_ambient:
         return f"{what}, with a size that wanders as when noise drives a mode. That has no curve."
     when = f"from {seen.between[0]:.6g} to {seen.between[1]:.6g} {unit}".strip()
-    return f"{what} {when}, but neither damped sinusoids nor a sustained oscillation fit that. {REMEDY}"
+    return (
+        f"{what} {when}, but neither damped sinusoids nor a sustained oscillation fit that. Give a stretch "
+        "after the disturbance (--between), a channel (--signal) or a frequency (--frequency)."
+    )
 
 
 def _curve(found: Oscillation, signal: str) -> Curve:
@@ -162,7 +161,7 @@ def _curve(found: Oscillation, signal: str) -> Curve:
         heard = a >= min(HEARD * found.noise[found.channel], a.max() / 2)
         width = error.real / np.maximum(abs(rate.real), abs(mode.eigenvalue.real) / 2)
         known = heard & (width <= max(SHARP, 2 * width[heard].min()))
-        at, order = np.linspace(a[known].min(), a[known].max(), POINTS), np.argsort(a)
+        at, order = np.linspace(a[known].min(), a[known].max(), 33), np.argsort(a)
         a, rate, error = at, *(np.interp(at, a[order], each[order]) for each in (rate, error))
     ends = rate + np.outer([-1, 1], error)
     return Curve(

@@ -18,7 +18,7 @@ from isostable.recordings.bands import WIDTHS, Bands, per_sample
 from isostable.recordings.envelope import Window
 from isostable.recordings.outline import HEARD
 from isostable.recordings.recording import Recording
-from isostable.recordings.regression import DRAWS, FREE, INTERVAL, KNOTS, Fit, bends, regress, steps
+from isostable.recordings.regression import DRAWS, FREE, KNOTS, Fit, bends, regress, steps
 
 AT_REST = 0.2  # a steady oscillation varies by over 0.3 of its amplitude in any half period
 SHARES = np.append(1e-3, np.linspace(0, 1, 49)[1:])  # of the last amplitude, at which the curve is given
@@ -172,7 +172,7 @@ def probed_curve(
             "out."
         )
     notes += dict.fromkeys(note for each in recordings for note in each.notes)
-    seen = runs.a[runs.rows].max() * SHARES / window.gain(0 * SHARES, window.omega + detuning[0])
+    seen = runs.a[runs.rows].max() * SHARES / window.gain(window.omega + detuning[0])
     curve = _curve(np.maximum.accumulate(seen), growth, window.omega + detuning, response, signal, input)
     return replace(curve, notes=tuple(notes), time_unit=first.time_unit)
 
@@ -210,7 +210,7 @@ def _curve(seen: Array, growth: Array, omega: Array, response: Array, signal: st
     )
     return replace(
         mean,
-        growth_interval=np.quantile(growth, INTERVAL, axis=0),
-        frequency_interval=np.quantile(omega, INTERVAL, axis=0) / (2 * np.pi),
+        growth_interval=np.quantile(growth, [0.05, 0.95], axis=0),
+        frequency_interval=np.quantile(omega, [0.05, 0.95], axis=0) / (2 * np.pi),
         replicas=tuple(replicas),
     )

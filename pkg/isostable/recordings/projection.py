@@ -59,7 +59,7 @@ class Sum:
         free = np.append(self.free, [np.outer(first, [True, bool(rate.imag)])], axis=0)
         return replace(self, rates=np.vstack([self.rates, rate * first]), free=free)
 
-    def minus(self, term: int | Array) -> Sum:
+    def minus(self, term: int) -> Sum:
         return replace(self, rates=np.delete(self.rates, term, 0), free=np.delete(self.free, term, 0))
 
     def bent(self, term: int, free: Array) -> Sum:

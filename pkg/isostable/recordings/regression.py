@@ -11,7 +11,6 @@ from isostable.recordings.envelope import Window
 
 KNOTS = 16
 DRAWS = 200
-INTERVAL = 0.05, 0.95
 # The data choose among these: each combination counts by how likely it makes them.
 ROUGHNESS = np.geomspace(0.01, 3, 6)  # of a function, against its own size
 SENSOR = 0.3, 0.7, 1.0, 1.4  # noise on the envelope, against the first estimate of it

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from isostable.recordings.bands import CLEAR, FAINT, FEWEST, SHARE, WIDTHS, Bands, per_sample
-from isostable.recordings.outline import HELD, Outline
+from isostable.recordings.outline import HELD, NEARLY, Outline
 from isostable.recordings.recording import Array, Recording
 from isostable.recordings.sinusoids import PERIODS, SPREAD, VISIBLE, Sinusoid, fit_sinusoids, is_near
 
@@ -205,7 +205,11 @@ class Search:
         found = self._modes(outline, max(first, kick or 0), stop)
         near = [each for each in found if is_near(each.mode.frequency * self.step, outline.frequency)]
         sure = [o for o in near[:1] if abs(o.mode.eigenvalue.real) > 3 * SPREAD * o.mode.error.real]
-        return [each for each in sure if each.kind == kind]
+        # A rate that bends to reach well over the level has taken in a part of that level.
+        over = [
+            o for o in sure if o.mode.bends and NEARLY * abs(o.mode.shape[outline.channel]) > outline.level
+        ]
+        return [each for each in sure if each.kind == kind and not over]
 
     def _modes(self, outline: Outline, first: int, last: int) -> list[Oscillation]:
         """The modes of a stretch that stand above the noise. A channel with a gap there takes no part."""

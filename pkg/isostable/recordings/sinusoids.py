@@ -64,6 +64,11 @@ class Sinusoid:
         return SPREAD * self.error.real < PRECISE * abs(self.eigenvalue.real)
 
     @property
+    def bends(self) -> bool:
+        """Whether its damping or its frequency depends on its amplitude."""
+        return bool(np.ptp(self.rate))
+
+    @property
     def varies(self) -> bool:
         """Whether the data reject a constant damping."""
         return bool(np.ptp(self.rate.real))
@@ -142,7 +147,7 @@ def _energies(fit: Sum) -> Array:
 def _price(simpler: Sum, fit: Sum) -> float:
     """The fall in χ² that a step must bring.
 
-    A new term may lie at any frequency, and has a shape to fit. A faint one may also be noise that oscillates.
+    A new term may lie at any frequency, and has a shape to fit. A faint one may also be resonant noise.
     """
     if not 0 < len(simpler.rates) < len(fit.rates):
         return PRICE
@@ -150,9 +155,10 @@ def _price(simpler: Sum, fit: Sum) -> float:
     return PRICE * (1 + is_faint) * (1.5 + 0.4 * fit.data.shape[1])
 
 
-def _gain(before: Sum, after: Sum) -> float:
-    """The fall in χ²."""
-    return float((len(after.data) - 2 * after.free.sum()) * np.log(before.variances / after.variances).sum())
+def _worth(before: Sum, after: Sum) -> float:
+    """The fall in χ² that a step brings, less its price."""
+    fall = (len(after.data) - 2 * after.free.sum()) * np.log(before.variances / after.variances).sum()
+    return float(fall) - _price(before, after)
 
 
 def _grown(fit: Sum, omega: float, most: int) -> Sum:
@@ -172,15 +178,18 @@ def _grown(fit: Sum, omega: float, most: int) -> Sum:
             if used < len(ORDERS) and 2 * PROBES * fit.level(term) > PRICE:
                 tries.append(fit.bent(term, np.outer(used >= ORDERS, [True, True])))
         tries = [each.refined() for each in tries]
-        worth = [_gain(fit, each) - _price(fit, each) for each in tries]
+        worth = [_worth(fit, each) for each in tries]
         if len(tries) == 2 and tries[0].level(term) > DRIVEN:
             worth[1] *= 2  # a mode that bends is easily taken for two, which then fit poorly
         best = tries[np.argmax(worth)] if tries else fit
-        debt, steps, fit = debt + _price(fit, best) - _gain(fit, best), steps + 1, best
+        debt, steps, fit = debt - _worth(fit, best), steps + 1, best
         if debt < 0:
             paid, debt, steps = fit, 0.0, 0
         elif steps > CREDIT * (paid.memory > 0.5) or not tries:
             break
+    if paid.memory > 0.5 and len(paid.rates) < most:  # a useless step may have used up the credit
+        other = _extended(replace(paid, memory=0.0), proposed).refined()
+        return other if _worth(paid, other) > 0 else paid
     return paid
 
 
