@@ -24,13 +24,6 @@ FEWEST = 12  # samples
 BATCH = 8  # channels
 
 
-def per_sample(frequency: float | None, step: float) -> float | None:
-    """A frequency that the user names, in cycles per sample."""
-    if frequency is not None and not 0 < frequency * step < 0.5:
-        raise ValueError(f"frequency must lie between 0 and half the samples' rate, {0.5 / step:g}.")
-    return frequency and frequency * step
-
-
 class Bands:
     """Each filter is a Gaussian in the logarithm of the frequency, with the standard deviation `width`.
 

@@ -1,15 +1,42 @@
-"""The slowly changing amplitude and phase of an oscillation."""
+"""The frequency of an oscillation, and its slowly changing amplitude and phase."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 from scipy.signal import oaconvolve
 
+from isostable.errors import AssumptionError
 from isostable.recordings.recording import Array
 
+BAND = 1.02  # the ratio of the ends of each band of the spectrum
+PROMINENT = 30  # a band counts in full once its power is this many times that of the octave on each side
+FEWEST_PERIODS, FEWEST_SAMPLES = 4, 3  # in a recording, and in a period
 EXACT = 1e-3  # of the largest amplitude: the averages themselves err by this, even with no noise
+NEAR = 0.15  # how far from a frequency that the user names the search goes
+
+
+def strongest(values: Array, step: float, near: float | None) -> float:
+    """The frequency that stands out most in a signal, which may have gaps."""
+    if near is not None and not 0 < near * step <= 1 / FEWEST_SAMPLES:
+        raise ValueError(f"frequency must lie between 0 and a third of the samples' rate, {1 / step:g}.")
+    if len(values) < 2 * FEWEST_PERIODS * FEWEST_SAMPLES:
+        raise AssumptionError(f"{len(values)} samples are too few to show an oscillation.")
+    rate, size = np.diff(values), fft.next_fast_len(len(values), real=True)  # a rate has no drift
+    known = np.isfinite(rate)
+    rate = np.where(known, rate - (rate[known].mean() if known.any() else 0), 0)
+    edges = np.unique((FEWEST_PERIODS * BAND ** np.arange(np.log(size / 8) / np.log(BAND))).astype(int))
+    power = abs(fft.rfft(rate / (abs(rate).max() or 1), size)) ** 2
+    density = np.add.reduceat(power, edges)[:-1] / np.diff(edges) + 1e-30
+    centres = (edges[:-1] + edges[1:] - 1) / (2 * size * step)
+    prominence = density / ndimage.median_filter(density, 71, mode="mirror")
+    share = density * np.diff(edges) / centres  # between the signal's power and its rate's
+    score = ndimage.uniform_filter1d(share / share.sum(), 3) / (1 + (PROMINENT / prominence) ** 2)
+    allowed = centres * step <= 1 / FEWEST_SAMPLES
+    if near is not None:
+        allowed &= abs(centres - near) <= max(NEAR * near, abs(centres - near).min())
+    return float(centres[(score * allowed).argmax()])
 
 
 @dataclass(frozen=True)

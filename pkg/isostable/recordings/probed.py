@@ -14,8 +14,7 @@ import numpy as np
 
 from isostable.amplitude.curve import Array, Crossing, Curve
 from isostable.errors import AssumptionError
-from isostable.recordings.bands import WIDTHS, Bands, per_sample
-from isostable.recordings.envelope import Window
+from isostable.recordings.envelope import Window, strongest
 from isostable.recordings.outline import HEARD
 from isostable.recordings.recording import Recording
 from isostable.recordings.regression import DRAWS, FREE, KNOTS, Fit, bends, regress, steps
@@ -133,9 +132,8 @@ def probed_curve(
     if any(abs(each.step / first.step - 1) > 1e-3 for each in recordings):
         raise ValueError(f"The runs must share one step, but have {[each.step for each in recordings]}.")
     v, u = ([each[name][each.span(between)] for each in recordings] for name in (signal, input))
-    bands = Bands([np.concatenate(v)], WIDTHS[0], per_sample(frequency, first.step))
-    window = Window(2 * np.pi * bands.frequency_at(*bands.highest()[1:]) / first.step, first.step).centred(v)
-    runs = Runs.of(window, v, u)
+    found = strongest(np.concatenate([np.append(each, np.nan) for each in v]), first.step, frequency)
+    runs = Runs.of(window := Window(2 * np.pi * found, first.step).centred(v), v, u)
     _check_probe(runs, signal, input, np.concatenate(u))
     fit, growth, response, direct = runs.fit(runs.rate.real, runs.rows)
     if fit.unexplained > MISFIT:

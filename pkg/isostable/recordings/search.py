@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy import fft
 
-from isostable.recordings.bands import CLEAR, FAINT, FEWEST, SHARE, WIDTHS, Bands, per_sample
+from isostable.recordings.bands import CLEAR, FAINT, FEWEST, SHARE, WIDTHS, Bands
 from isostable.recordings.outline import HELD, NEARLY, Outline
 from isostable.recordings.recording import Array, Recording
 from isostable.recordings.sinusoids import PERIODS, SPREAD, VISIBLE, Sinusoid, fit_sinusoids, is_near
@@ -87,7 +87,9 @@ class Search:
     def __init__(self, recording: Recording, names: tuple[str, ...], span: slice, near: float | None) -> None:
         self.names, self.time, self.step = names, recording.time[span], recording.step
         self.channels = [recording[name][span] for name in names]
-        self.near = per_sample(near, self.step)
+        if near is not None and not 0 < near * self.step < 0.5:
+            raise ValueError(f"frequency must lie between 0 and half the samples' rate, {0.5 / self.step:g}.")
+        self.near = near and near * self.step
         self.bursts: list[list[Oscillation]] = []
         self.sightings: list[Sighting] = []
         for width in WIDTHS:
