@@ -266,7 +266,7 @@ def _sinusoids(values: Array, step: float, frequency: float, chosen: Array) -> l
     chief = next((mode for mode in found if is_near(mode.frequency, frequency)), None)
     if chief and len(chosen) > 1 and not chief.is_precise:
         others = [mode for mode in found if not is_near(mode.frequency, chief.frequency, SAME)]
-        for alone in fit_sinusoids(values, step, chief.frequency, chief.clarity.argmax(keepdims=True)):
+        for alone in fit_sinusoids(values, step, chief.frequency, chief.clarity.argmax(0, keepdims=True)):
             if is_near(alone.frequency, chief.frequency, SAME) and alone.is_precise:
                 return [alone, *others]
     return found
