@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -90,6 +91,8 @@ def test_the_installed_package_runs(source, repository, environment, tmp_path):
     assert isostable.__version__ in run(command, "--version", cwd=tmp_path)
     usage = run(command, "--help", cwd=tmp_path)
     assert all(name in usage for name in COMMANDS)
+    first = re.search(r"^isostable ([^#\n]+)", (ROOT / "README.md").read_text(encoding="utf-8"), re.M)[1]
+    assert "every mode meets the target" in run(command, *first.split(), cwd=tmp_path)
     if source == "git":
         return  # its files are the wheel's, as checked above
     study = json.loads(run(command, "study", "two-area", "--json", cwd=tmp_path))

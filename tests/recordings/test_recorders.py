@@ -140,3 +140,12 @@ def test_other_mat_files_are_refused(tmp_path, arrays, message):
     (tmp_path / "event.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400))
     with pytest.raises(ValueError, match="-v7"):
         iso.read_recording(tmp_path / "event.mat")
+
+
+def test_damage_that_crashes_scipy_gives_a_message(tmp_path):
+    savemat(path := tmp_path / "event.mat", {"a": {"b": 100.0}})
+    damaged = bytearray(path.read_bytes())
+    damaged[-16] = 0  # the type of the last number
+    path.write_bytes(damaged)
+    with pytest.raises(ValueError, match="not a MAT file that can be read"):
+        iso.read_recording(path)

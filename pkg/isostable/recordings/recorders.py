@@ -10,8 +10,8 @@ from pathlib import Path
 import comtrade
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat, matlab
 
+from isostable.numerics.matfile import loadmat
 from isostable.recordings.recording import MOST_VALUES, Array
 from isostable.recordings.table import encoding_of
 
@@ -111,9 +111,8 @@ def _arrays(name: str, value: object) -> Iterator[tuple[str, Array]]:
 def read_arrays(path: Path) -> tuple[list[str], list[pd.Series]]:
     """The vectors of a MAT file, and the columns or rows of its matrices, that have the greatest length."""
     try:
-        with path.open("rb") as file:
-            arrays = dict(_arrays("", loadmat(file, simplify_cells=True)))
-    except (NotImplementedError, matlab.MatReadError, ValueError, TypeError, OSError, IndexError) as error:
+        arrays = dict(_arrays("", loadmat(path.read_bytes(), simplify_cells=True)))
+    except (ValueError, TypeError) as error:
         raise ValueError(
             f"It is not a MAT file that can be read ({error}). Save it again with save(..., '-v7')."
         ) from None

@@ -120,10 +120,13 @@ class Comparison:
             cells.append([name, *("never" if value is None else f"{value:#.3g}" for value in values)])
         first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
         inputs = ", ".join(map("|{}| <= {:g}".format, model.input_names, control.limit))
+        settled = sum(design.run.settling_time is not None for design in self.designs)
         loop = "Open-loop replay" if self.loop == "open" else "State feedback"
         return "\n".join(
             [
-                f"{self.case.name}: {model.n_states} states reduced to 2 by the {model.method} method "
+                f"{self.case.name}: {settled} of {len(self.designs)} designs bring the amplitude under 5% "
+                f"within {control.horizon:g} s.",
+                f"{model.n_states} states reduced to 2 by the {model.method} method "
                 f"(residual {model.report.residual:.0e})",
                 f"unstable pair {pole.real:.5g} +- {pole.imag:.6g}i /s, period {model.cycle.period:.6g} s, "
                 f"kappa {model.cycle.kappa:.5g} /s",

@@ -91,13 +91,17 @@ class HopfPoint:
         table = self.branch.drop(columns="note").to_string(
             index=False, na_rep="-", float_format="{:.6g}".format
         )
+        unit = self.time_unit or "time unit"
+        within = f", in {self.unit}" * bool(self.unit)
+        hertz = f" ({self.frequency / (2 * np.pi):.4g} Hz)" * (unit == "s")
         notes = self.branch[self.branch.note != ""].head(1)
         return "\n".join(
             [
                 f"Stability is lost {'above' if self.slope > 0 else 'below'} {self.key} = {self.value:.7g}, "
-                f"at {self.frequency:.6g} rad/{self.time_unit or 'time unit'}.",
+                f"at {self.frequency:.6g} rad/{unit}{hertz}.",
                 f"The Hopf point is {kind} (cubic coefficient {self.cubic_coefficient:.4g}).",
-                f"Swings are of {self.state}, peak to peak{f', in {self.unit}' * bool(self.unit)}.\n",
+                f"swing and predicted are the peak to peak of {self.state}{within}.",
+                f"alpha and exponent are in 1/{unit}, beta in rad/{unit}, and period in {unit}.\n",
                 table,
                 *("\n" + textwrap.fill(f"At {row.value:.6g}: {row.note}", 100) for row in notes.itertuples()),
             ]

@@ -211,15 +211,15 @@ class Screen:
             "outage": [row.outage for row in rows],
             "verdict": [row.verdict for row in rows],
             "mode": [shown(row.frequency, ".3f") + " Hz" * (row.frequency is not None) for row in rows],
-            "eigenvalue": [shown(row.ratio, ".2%") for row in rows],
+            "by eigenvalue": [shown(row.ratio, ".2%") for row in rows],
             "fault at": [shown(row.fault, "d") for row in rows],
-            "run": [run_shown(row) for row in rows],
+            "in its run": [run_shown(row) for row in rows],
             "": ["*" * row.parts for row in rows],
         }
         if self.settings.critical:
             table["critical (ms)"] = [shown(row.critical_clearing, ".0f", 1000) for row in rows]
         lines = pd.DataFrame(table).to_string(index=False, col_space=dict.fromkeys(filter(None, table), 9))
-        legend = [f"* {PARTS}"] * any(row.parts for row in rows)
+        legend = ["Percentages are damping ratios."] + [f"* {PARTS}"] * any(row.parts for row in rows)
         return [f"  {line}".rstrip() for line in (*lines.splitlines(), *legend)]
 
     @printable

@@ -91,17 +91,17 @@ MUTANTS = {
 }
 
 
-def loadmat_here(content, names):
+def loadmat_here(content, **options):
     """Without a new process for each trial. A compressed file has a checksum, so it cannot crash SciPy."""
     try:
-        return loadmat(io.BytesIO(content), variable_names=names)
+        return loadmat(io.BytesIO(content), **options)
     except Exception as error:
         raise ValueError(error) from None
 
 
 @pytest.mark.parametrize("name", MUTANTS)
 def test_damaged_files(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(binary, "_loadmat", loadmat_here)
+    monkeypatch.setattr(binary, "loadmat", loadmat_here)
     rng, refused = random.Random(0), 0
     path = tmp_path / name if name.endswith(".toml") else write_matpower(tmp_path, "", name=name)
     for _ in range(TRIALS):

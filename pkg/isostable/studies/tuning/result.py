@@ -126,7 +126,15 @@ class Tuning:
             if self.reached
             else f"MISSED. {aim} is out of reach."
         )
-        return f"{head} {made}, and the least damping {least}."
+        found = [head, f"{made}, and the least damping {least}."]
+        if self.screen and self.screen.rows:
+            passed, now = (
+                sum(row.passes for row in s.rows) for s in (self.screen_before or self.screen, self.screen)
+            )
+            found += [f"The outages that also pass their faults go from {passed} to {now}."] * (passed != now)
+        unstable = [kind for kind, worst in self.loads.items() if (worst.ratio or 0) < 0]
+        found += [f"With --loads {' or '.join(unstable)} it would be unstable."] * bool(unstable)
+        return " ".join(found)
 
     def described(self) -> list[tuple[str, str]]:
         """Each changed record, with its constants in words."""

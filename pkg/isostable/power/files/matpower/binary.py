@@ -1,40 +1,22 @@
 """Read the matrices and text of a MATPOWER case in a MAT-file."""
 
-import pickle
-import subprocess
-import sys
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from isostable.numerics.compiling import Array
+from isostable.numerics.matfile import loadmat
 from isostable.power.files.matpower.arithmetic import Value
 from isostable.power.files.text import read_bytes
 from isostable.power.messages import CaseError
-
-_LOAD = """
-import io, pickle, sys, scipy.io
-arrays = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), variable_names=sys.argv[1:])
-pickle.dump(arrays, sys.stdout.buffer)
-"""
-
-
-def _loadmat(content: bytes, names: Collection[str]) -> dict[str, Any]:
-    """SciPy's reader, in a process of its own, since a damaged file can crash it."""
-    done = subprocess.run([sys.executable, "-P", "-c", _LOAD, *names], input=content, capture_output=True)
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").splitlines()
-        raise ValueError(said[-1] if said and done.returncode == 1 else "SciPy's reader crashes on it")
-    return pickle.loads(done.stdout)
 
 
 def read_binary(path: Path, wanted: Collection[str]) -> dict[str, Value]:
     """The `wanted` fields of the struct ``mpc`` or, as in MATPOWER's version 1, the `wanted` variables."""
     content = read_bytes(path)
     try:
-        arrays = _loadmat(content, ["mpc", *wanted])
+        arrays = loadmat(content, variable_names=["mpc", *wanted])
         if "mpc" in arrays:
             arrays = dict(zip(arrays["mpc"].dtype.names, arrays["mpc"].item(), strict=True))
     except (ValueError, TypeError, AttributeError) as error:
