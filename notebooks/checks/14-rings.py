@@ -1,6 +1,6 @@
 # %% after cell-05
 # Our periodic solutions are the package's, and σ is α inside the band and zero on the cycle.
-ours = np.array([sigma for _, sigma in rings])
+ours = np.array([sigma for _, sigma in family])
 theirs = np.interp(np.linspace(0.125, 1, 8), model.amplitude(etas)[::-1], growth(model, etas)[::-1])
 assert model.method == "rings" and abs(ours - theirs).max() < 3e-3
 assert abs(ours[0] - 0.1) < 1e-8 and abs(ours[-1]) < 5e-4
@@ -22,7 +22,7 @@ assert "only interpolated" in bridged.report.accuracy and (modelled - rate).max(
 
 # %% after cell-20
 # The two agree.
-assert abs(0.2 * gain - 0.1 - by_ring) < 1e-3
+assert abs(0.2 * gain - 0.1 - by_balance) < 1e-3
 
 # %% after cell-24
 # The periods agree.

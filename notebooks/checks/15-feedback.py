@@ -19,7 +19,7 @@ measured = -np.polyfit(held.time[early], np.log(size[early]), 1)[0]
 assert abs(measured / (nu * v) - 1) < 0.02
 
 # %% after cell-21
-assert all(abs(guess - now)[-100:].max() < 0.1 * swing for guess in found.values())
+assert all(abs(guess - now)[-100:].max() < 0.1 * peak for guess in found.values())
 
 # %% after cell-26
 assert (table["final RMS (%)"] < 5).all()

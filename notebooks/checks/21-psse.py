@@ -2,7 +2,7 @@
 # The plant's reactive reference is the best input by far, and its limiter bounds the cycle.
 assert best.index[0] == "REECA1.1.qref" and best.iloc[1] > 5 * best.iloc[0]
 assert all(name.startswith("REPCA1") for name in acting) and 0.3 < sum(acting.values()) < 0.4
-assert max(place, key=lambda bus: swing[f"v Bus {bus}"]) == 8
+assert max(place, key=lambda bus: spans[f"v Bus {bus}"]) == 8
 
 # %% after cell-12
 # A run confirms the design, and every other mode decays.
@@ -11,8 +11,8 @@ assert result.quenched and result.modes.real.max() < 0
 assert 0.95 / 1.03 < result.predicted_limit / result.least_limit < 1.05
 
 # %% after cell-16
-# ANDES's free swing is the model's, and the stabiliser leaves under 5% of it.
-assert abs(before / swing["v Bus 8"] - 1) < 0.03 and after < 0.05 * before, (before, after)
+# ANDES's free oscillation is the model's, and the stabiliser leaves under 5% of it.
+assert abs(before / spans["v Bus 8"] - 1) < 0.03 and after < 0.05 * before, (before, after)
 
 # %% after cell-20
 # The oscillation survives, and has stopped shrinking.

@@ -30,12 +30,13 @@ assert curves[0.05].threshold is None and 0 < curves[0.05].ratio[-1] < 0.5 * cur
 
 # %% after cell-20
 # At the settings nearest to a threshold, the run does what the curve says.
-for limit, swing in (0.005, 0.001), (0.005, 0.002), (0.01, 0.003), (0.01, 0.00375), (0.02, 0.003):
-    assert grows(*trial(limit, swing)) == (swing > (curves[limit].threshold or np.inf)), (limit, swing)
+for limit, amplitude in (0.005, 0.001), (0.005, 0.002), (0.01, 0.003), (0.01, 0.00375), (0.02, 0.003):
+    is_beyond = amplitude > (curves[limit].threshold or np.inf)
+    assert grows(*trial(limit, amplitude)) == is_beyond, (limit, amplitude)
 
 # %% after cell-24
 # Both ends of the bisection's bracket are within 5% of the curve's threshold.
-assert all(abs(swing / curve.threshold - 1) < 0.05 for swing in bracket.values()), bracket
+assert all(abs(amplitude / curve.threshold - 1) < 0.05 for amplitude in bracket.values()), bracket
 
 # %% after cell-28
 # The design meets its target, from an amplitude that loses synchronism without it.
