@@ -40,6 +40,12 @@ def test_ones_own_equations_need_no_grid_table_or_figure():
     assert imported_by(code) == {"jax", "numpy", "scipy"}
 
 
+@pytest.mark.parametrize("verb", ["modes", "damping"])
+def test_a_recording_needs_no_compiler_and_no_grid(verb):
+    code = f"from isostable.cli import main; assert main(['{verb}', 'event']) == 0"
+    assert imported_by(code) == {"numpy", "scipy", "pandas"}
+
+
 def test_any_folder_may_be_imported_first():
     subprocess.run([sys.executable, "-c", EACH_FIRST], check=True)
 

@@ -1,14 +1,27 @@
 """The constants of a dyr file that move a grid's modes most."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from isostable.analysis.mode import Modes
 from isostable.numerics.progress import working
-from isostable.power.engine.sensitivity import Lever, levers
-from isostable.power.engine.system import Grid
+
+if TYPE_CHECKING:
+    from isostable.power.engine.sensitivity import Lever
 
 
 @working("Finding the constants that matter")
-def find_constants(grid: Grid, modes: Modes, target: float, number: int | None) -> dict[int, list[Lever]]:
-    """Those of the mode `number`, from 1; or else of the first, and of up to two more under the target."""
+def find_constants(grid: object, modes: Modes, target: float, number: int | None) -> dict[int, list[Lever]]:
+    """Those of the mode `number`, from 1; or else of the first, and of up to two more under the target.
+
+    Only a grid of standard models has any.
+    """
+    from isostable.power.engine.sensitivity import levers
+    from isostable.power.engine.system import Grid
+
+    if not isinstance(grid, Grid):
+        return {}
     under = [k for k, mode in enumerate(modes[:3], 1) if k == 1 or mode.ratio < target]
     numbers = [number] if number else under
     return dict(zip(numbers, levers(grid, [modes[k - 1] for k in numbers]), strict=True))

@@ -19,14 +19,11 @@ from pathlib import Path
 from typing import Any
 
 import isostable as iso
-from isostable.analysis.aftermath import Aftermath
-from isostable.analysis.curves import MODES, Curves, find_curves
 from isostable.cli import recordings
 from isostable.cli.options import count, positive
 from isostable.cli.output import Files, add_output, deliver, write_files
 from isostable.cli.sources import add_fault, add_source, read_source
 from isostable.errors import AssumptionError
-from isostable.power.engine.system import Grid
 from isostable.recordings.recording import Recording
 
 
@@ -35,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--frequency", type=positive, metavar="F", help="take the one mode nearest to F, in Hz")
     add("--signal", metavar="NAME", help="the variable in which to measure the amplitude")
-    add("--modes", type=count, metavar="N", help=f"how many modes of a model to take ({MODES})")
+    add("--modes", type=count, metavar="N", help="how many modes of a model to take (3)")
     add("--swing", type=positive, metavar="A", help="follow a model no further than this amplitude")
     add_fault(parser)
     recordings.add_options(parser)
@@ -44,7 +41,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if (recording := recordings.read_if_given(args)) is not None:
-        return _recorded(args, recording)
+        _recorded(args, recording)
+    else:
+        _modelled(args)
+
+
+def _modelled(args: argparse.Namespace) -> None:
+    from isostable.analysis.aftermath import Aftermath
+    from isostable.analysis.curves import Curves, find_curves
+    from isostable.power.engine.system import Grid
+
     is_faulted, trips, after = bool(args.fault or args.clear is not None or args.impedance), args.trip, None
     args.trip = [] if is_faulted else trips
     system, grid = read_source(args, [])

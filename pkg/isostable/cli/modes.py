@@ -25,7 +25,6 @@ from isostable.cli.output import Files, add_output, deliver
 from isostable.cli.sources import add_source, read_source
 from isostable.numerics.progress import working
 from isostable.numerics.text import aligned
-from isostable.power.engine.system import Grid
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
         found.name = Path(args.case).name
     if args.mode is not None and not 1 <= args.mode <= len(found):
         raise ValueError(f"There is no mode {args.mode}: the table has {len(found)}, counted from 1.")
-    constants = find_constants(grid, found, args.target, args.mode) if isinstance(grid, Grid) else {}
+    constants = find_constants(grid, found, args.target, args.mode) if grid else {}
     texts = [
         found.report(args.target),
         *(constants_text(found, *each) for each in constants.items() if each[1]),

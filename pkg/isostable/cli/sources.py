@@ -1,4 +1,9 @@
-"""The models that commands read: a case file, a grid of standard models, or Python."""
+"""The models that commands read: a case file, a grid of standard models, or Python.
+
+JAX is imported only once one is read, since a recording does not need it.
+"""
+
+from __future__ import annotations
 
 import argparse
 import logging
@@ -6,16 +11,16 @@ import runpy
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import isostable as iso
 from isostable.cli.options import add_assignment, chosen, refuse
-from isostable.dynamics.system import System
-from isostable.power import Case, load_case
-from isostable.power.engine.system import Grid
-from isostable.power.loading import RECIPES, is_grid, load_grid
+
+if TYPE_CHECKING:
+    from isostable.power.engine.system import Grid
 
 CASES = "two-area, ieee39 or a case file"
-GRIDS = f"a PSS/E raw file with --dyr, an ANDES xlsx or json file, or one of {', '.join(RECIPES)}"
+GRIDS = "a PSS/E raw file with --dyr, an ANDES xlsx or json file, or a grid that `isostable cases` lists"
 GRID_OPTIONS = "dyr", "loads", "trip", "redispatch", "accept_substitutes"
 
 
@@ -78,19 +83,19 @@ def changes(args: argparse.Namespace) -> dict[str, str]:
 
 def grid_options(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `load_grid`, for a source that must be a grid of standard models."""
-    if not is_grid(args.case):
+    if not iso.power.loading.is_grid(args.case):
         raise ValueError(f"Give GRID.raw --dyr GRID.dyr, not {args.case!r}. The grid may be {GRIDS}.")
     return chosen(args, *GRID_OPTIONS) | {"changes": changes(args)}
 
 
-def _system_in(path: str) -> System:
+def _system_in(path: str) -> iso.System:
     sys.path.insert(0, str(Path(path).resolve().parent))
     try:
         with redirect_stdout(sys.stderr):
             names = runpy.run_path(path)
     finally:
         sys.path.pop(0)
-    systems = {name: value for name, value in names.items() if isinstance(value, System)}
+    systems = {name: value for name, value in names.items() if isinstance(value, iso.System)}
     if "system" not in systems and len(systems) != 1:
         raise ValueError(
             f"{path} makes {len(systems)} Systems. Add a line `system = isostable.System(f, x_guess)`."
@@ -98,12 +103,14 @@ def _system_in(path: str) -> System:
     return systems.get("system") or systems.popitem()[1]
 
 
-def read_source(args: argparse.Namespace, set_points: list[str] | None) -> tuple[System, Grid | Case | None]:
+def read_source(
+    args: argparse.Namespace, set_points: list[str] | None
+) -> tuple[iso.System, Grid | iso.Case | None]:
     """The system, and the grid if it is one. Its inputs are `set_points`, or else all."""
     if (args.case is None) == (args.python is None) or (args.python and args.set):
         raise ValueError("Give either a CASE, with any --set, or --python FILE.")
-    if args.case and is_grid(args.case):
-        grid = load_grid(args.case, inputs=set_points, **grid_options(args))
+    if args.case and iso.power.loading.is_grid(args.case):
+        grid = iso.power.load_grid(args.case, inputs=set_points, **grid_options(args))
         return grid, grid
     suffix = Path(args.case or "").suffix.lower()
     if suffix == ".py":
@@ -113,14 +120,14 @@ def read_source(args: argparse.Namespace, set_points: list[str] | None) -> tuple
     refuse(args, GRID_OPTIONS, "goes with a PSS/E raw file or an ANDES grid. Change a case file with --set.")
     if args.case is None:
         return _system_in(args.python), None
-    case = load_case(args.case, changes(args))
+    case = iso.load_case(args.case, changes(args))
     return case.system, case
 
 
-def read_case_or_grid(args: argparse.Namespace) -> Case | Grid:
+def read_case_or_grid(args: argparse.Namespace) -> iso.Case | Grid:
     """For a command with no ``--python``, whose report has no place for a grid's notices."""
     grid = read_source(args, None)[1]
     assert grid is not None
-    for notice in grid.notices if isinstance(grid, Grid) else ():
+    for notice in () if isinstance(grid, iso.Case) else grid.notices:
         logging.getLogger("isostable").info("%s", notice)
     return grid
