@@ -3,20 +3,26 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator
 
 import isostable as iso
 from isostable.amplitude.balance import stability
 from isostable.orbit.search import search
 
 
-def test_an_empty_answer_from_arpack_does_not_hide_a_growing_mode(monkeypatch):
-    def nothing(*_, **__):
-        raise ArpackNoConvergence("no convergence", np.zeros(0), np.zeros(0))
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("size", [0.9, 1.01, 1.3])
+def test_a_weakly_growing_multiplier_is_told_from_a_crowd_of_4000(size, seed):
+    rng = np.random.default_rng(seed)
+    slow = np.exp(-3 * rng.uniform(0, 1, 1000) ** 3)
+    ringing = np.exp(-rng.uniform(0.03, 2, 999) + 1j * rng.uniform(0, np.pi, 999))
+    exact = np.r_[size * np.exp(1j * rng.uniform(0, np.pi)), slow, ringing]
+    found = stability._outstanding(lambda x: (exact * x.view(complex)).view(float), 4000)
+    assert abs(found).max() == pytest.approx(abs(exact).max(), abs=2e-3)
 
-    monkeypatch.setattr(stability, "eigs", nothing)
-    turn = aslinearoperator(np.diag(np.append(np.linspace(0.9, 0.999, 400), 1.3)))
-    assert abs(stability._outstanding(turn)).max() == pytest.approx(1.3, rel=1e-3)
+
+def test_many_identical_devices_give_their_few_multipliers():
+    exact = np.repeat([0.0, 0.5, -1.02], 200)
+    assert abs(stability._outstanding(lambda x: exact * x, 600)).max() == pytest.approx(1.02)
 
 
 def searched(poles, reals=()):

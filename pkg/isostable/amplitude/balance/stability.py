@@ -1,8 +1,9 @@
 """Whether a solution with σ = 0 attracts. The same equations also find the unstable cycle inside a torus."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from isostable.amplitude.balance.balance import Balance
 from isostable.amplitude.balance.solution import Solution
@@ -16,22 +17,25 @@ POLE = 2 + 1j * np.sqrt(2)
 RESIDUE = (3 + POLE) / (1j * np.sqrt(2))
 STEPS = (45, 243)  # in a period: the least, and the most
 WORK = 100_000  # steps × variables
-ALL_MODES = 300  # most states for which every multiplier is found; above it, only those that stand out
-KRYLOV, PERIODS = 30, 40  # periods for Arnoldi's method, and for the power method if that finds nothing
+ALL_MODES = 300  # most states for which every multiplier is found; above it, only the outermost
+KRYLOV = 150  # periods for Arnoldi's method, which then tells 1.01 from a crowd of slow modes just under one
 
 
-def _outstanding(turn: LinearOperator) -> Array:
-    """The multipliers that stand out from the crowd of slow modes just under one."""
-    start = np.ones(turn.shape[0])
-    try:
-        return eigs(turn, 2, v0=start, ncv=KRYLOV, maxiter=1, tol=1e-2, return_eigenvectors=False)
-    except ArpackNoConvergence as partial:
-        if len(partial.eigenvalues):
-            return partial.eigenvalues
-    # No answer is no proof that none stands out, so watch a disturbance: its late growth is the largest.
-    for _ in range(PERIODS):
-        start = turn @ (start / np.linalg.norm(start))
-    return np.array([np.linalg.norm(start)], dtype=complex)
+def _outstanding(period: Callable[[Array], Array], n: int) -> Array:
+    """The outermost multipliers, by Arnoldi's method. ARPACK stops at any two, and can miss the largest."""
+    basis, hessenberg = np.zeros((KRYLOV + 1, n)), np.zeros((KRYLOV + 1, KRYLOV))
+    basis[0] = 1 / np.sqrt(n)
+    for j, column in enumerate(hessenberg.T):
+        moved = period(basis[j])
+        for _ in range(2):  # once more, against rounding
+            shares = basis @ moved
+            column += shares
+            moved = moved - shares @ basis
+        column[j + 1] = np.linalg.norm(moved)
+        basis[j + 1] = moved / (column[j + 1] or 1)
+    values, vectors = np.linalg.eig(hessenberg[:-1])
+    residual = abs(vectors[-1]) * hessenberg[-1, -1]
+    return values[residual <= max(1e-2, residual.min())].astype(complex)
 
 
 def multipliers(balance: Balance, solution: Solution, scale: Array) -> tuple[Array, float]:
@@ -67,7 +71,7 @@ def multipliers(balance: Balance, solution: Solution, scale: Array) -> tuple[Arr
     if len(states) <= ALL_MODES:
         values = np.linalg.eigvals(across(np.eye(len(states))))
     else:
-        values = _outstanding(LinearOperator((len(states), len(states)), across, dtype=float))
+        values = _outstanding(across, len(states))
     return values[np.argsort(-abs(values))], float(np.linalg.norm(turn(along) - along))
 
 
