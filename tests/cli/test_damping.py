@@ -45,7 +45,7 @@ def test_the_bundled_event_is_split_into_what_made_it(capsys, tmp_path):
     status, out, _ = run(capsys, "damping", "event", "--out", tmp_path)
     rise, steady, decay = json.loads((tmp_path / "damping.json").read_text())["curves"]
     assert status == 0 and "Line 1 power" in out and "Nyquist" in out
-    assert out.startswith("event: 3 modes, 3 under the target")
+    assert out.startswith("event: one oscillation, in 3 stretches")
     assert steady["amplitude"] == pytest.approx([24], rel=0.02)
     np.testing.assert_allclose(rise["growth"], 0.2 * (1 - np.square(rise["amplitude"]) / 24**2), atol=0.02)
     np.testing.assert_allclose(

@@ -10,6 +10,7 @@ from isostable.cli import COMMANDS, _parser
 from released.interface import flags
 
 ROOT = Path(__file__).parents[2]
+PAGES = {"screening": "screen", "tuning": "tune"}  # each is on one command
 FLAG = r"(?<![\w-])--[a-z][a-z-]*"
 
 
@@ -17,7 +18,10 @@ def sections():
     """The text on each command, on whichever page, and under None the rest of the command line's page."""
     found = dict.fromkeys([None, *COMMANDS], "")
     for page in (ROOT / "book").glob("*.md"):
-        for text in page.read_text(encoding="utf-8").split("\n## "):
+        whole = page.read_text(encoding="utf-8")
+        if page.stem in PAGES:
+            found[PAGES[page.stem]] += whole
+        for text in whole.split("\n## "):
             name = text.partition("\n")[0].strip("`")
             if name in COMMANDS or page.stem == "command-line":
                 found[name if name in COMMANDS else None] += text

@@ -18,7 +18,12 @@ def run(capsys, *arguments):
 def test_a_grids_table_files_and_constants(capsys, tmp_path):
     status, out, _ = run(capsys, "modes", "hidden", "--target", "20%", "--out", tmp_path)
     assert status == 0 and out.startswith("hidden: stable, but 1 mode is under the target of 20%")
-    assert out.count(" * ") == 1 and "inter-area" in out and (tmp_path / "modes.png").exists()
+    assert (
+        out.count("% * ") == 1
+        and "* under the target of 20%" in out
+        and "inter-area" in out
+        and (tmp_path / "modes.png").exists()
+    )
     first = json.loads((tmp_path / "modes.json").read_text())["modes"][0]
     table, shapes = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("modes", "shapes"))
     assert table["ratio"][0] == pytest.approx(first["ratio"]) and list(table["under_target"][:2]) == [
@@ -30,6 +35,20 @@ def test_a_grids_table_files_and_constants(capsys, tmp_path):
     changed = iso.modes(iso.power.load_grid("hidden", changes={lever["name"]: 1.01 * lever["value"]}))
     assert changed[0].ratio - first["ratio"] == pytest.approx(lever["ratio"] / 10, rel=0.03)
     assert lever["name"] in out and any("IEEEST" in each["name"] for each in first["constants"])
+
+
+def test_a_recordings_shape_keeps_the_ratio_of_like_channels():
+    time, noise = np.arange(0, 40, 1 / 30), np.random.default_rng(0).normal(size=(3, 1200))
+    wave = np.exp(-0.15 * time) * np.cos(4 * time)
+    channels = {"north": 0.03 * wave, "south": -0.02 * wave, "tie": 50 * wave}
+    noisy = {
+        k: v + each * size
+        for (k, v), each, size in zip(channels.items(), noise, (4e-4, 4e-4, 1), strict=True)
+    }
+    figure = iso.plot.modes_figure(iso.modes(iso.Recording(time, noisy)))
+    (shape,) = (axes for axes in figure.axes if axes.name == "polar")
+    length = {line.get_label(): line.get_ydata()[1] for line in shape.lines}
+    assert length["south"] / length["north"] == pytest.approx(2 / 3, rel=0.02) and min(length.values()) > 0.5
 
 
 def test_a_recordings_modes(capsys, tmp_path):

@@ -112,7 +112,11 @@ def test_limits_from_the_curve_keep_the_damping_after_a_fault(tmp_path):
     for factor, passes in (1.3, True), (0.4, False):
         limits = {"IEEEST.LSMAX": factor * result.sizing.limit, "IEEEST.LSMIN": -factor * result.sizing.limit}
         assert iso.studies.screen(iso.power.load_grid("hidden", changes=limits), ["8-9-1"]).passes == passes
-    assert "LSMAX 0.005 to 0.05" in tuning_page(result)
+    assert "LSMAX from 0.005 to 0.05" in tuning_page(result)
+    old, new = (f"{each.rows[0].fault_ratio:.2%}" for each in (result.screen_before, result.screen))
+    assert [old, new] in [line.split()[-2:] for line in repr(result).splitlines()]
+    assert least(DYR, trip="8-9-1", loads="power") < 0 and result.unstable_before == ["power"]
+    assert "more, not tried" in result.screen.verdict()
 
 
 @pytest.mark.parametrize(

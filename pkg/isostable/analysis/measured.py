@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from isostable.amplitude.curve import WELL_DAMPED
-from isostable.analysis.mode import VISIBLE, Mode, Modes
+from isostable.analysis.mode import VISIBLE, Mode, Modes, starred
 from isostable.numerics.text import WIDTH
-from isostable.recordings.event import OTHERS, Event, Part, find_event
+from isostable.recordings.event import OTHERS, Event, Part, find_event, is_near
 from isostable.recordings.recording import Recording, some
 from isostable.recordings.sinusoids import SPREAD
 
@@ -57,6 +57,10 @@ class MeasuredModes(Modes):
         }[fit.kind] + f" at {fit.mode.frequency:.4g} {self.unit}"
         if len(self) == 1:
             return what
+        parts = self.event.parts
+        in_turn = len({part.kind for part in parts}) == len(parts) == self.event.main
+        if in_turn and all(is_near(mode.frequency, fit.mode.frequency) for mode in self):
+            return f"one oscillation, in {len(self)} stretches. The strongest is {what}"
         under = sum(mode.ratio < target for mode in self)
         return f"{len(self)} modes, {under} under the target of {100 * target:g}%. The strongest is {what}"
 
@@ -82,7 +86,7 @@ class MeasuredModes(Modes):
                 a, ratio = mode.curve.amplitude, mode.curve.ratio
                 ends = (f"{ratio[k]:.2%} at an amplitude of {a[k]:.3g}" for k in (0, -1))
                 lines.append(f"{'':7}damping from {' to '.join(ends)}")
-        return lines if self else []
+        return lines + starred(self, target) if self else []
 
 
 def measured_modes(

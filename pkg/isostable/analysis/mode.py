@@ -99,6 +99,11 @@ def shares(parts: Mapping[str, float], most: int) -> str:
     return ", ".join(shown[:most] or list(parts)[:1])
 
 
+def starred(modes: Iterable[Mode], target: float) -> list[str]:
+    """The footnote of a table, if it has a star."""
+    return [f"  * under the target of {100 * target:g}%"] * any(mode.ratio < target for mode in modes)
+
+
 class Modes(tuple[Mode, ...]):
     """The modes of a model or a recording, least damped first. Print it for a table.
 
@@ -151,7 +156,7 @@ class Modes(tuple[Mode, ...]):
             lines.append(f"  {k:<4}{frequency:>12}{mode.ratio:>10.2%} {mark} {mode.kind:<13}{mode.where()}")
         if rest := self[count:]:
             lines.append(f"  and {len(rest)} more, with {rest[0].ratio:.2%} damping or more")
-        return lines if self else []
+        return lines + starred(self, target) if self else []
 
     def frame(self, target: float = WELL_DAMPED) -> DataFrame:
         """The whole table, with a row for each mode."""

@@ -8,7 +8,7 @@ finds the ringdowns and the sustained oscillations, and fits all channels at onc
 examples:
   isostable modes hidden --out results
   isostable modes grid.raw --dyr grid.dyr --trip 7-8-1 --target 3% --mode 2
-  isostable modes event.csv --between 40 85 --json
+  isostable modes event --between 40 85 --json
 """
 
 import argparse

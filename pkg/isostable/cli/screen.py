@@ -28,7 +28,7 @@ from isostable.studies.screening import CLEAR, screen
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_source(parser, GRIDS)
+    add_source(parser, GRIDS, word="GRID")
     add = parser.add_argument
     add("--outages", default="all", metavar="FILE", help="one on each line, as --trip spells it (all)")
     add("--clear", type=float, default=CLEAR, metavar="T", help=f"each fault's duration ({CLEAR:g} s)")

@@ -26,7 +26,7 @@ from isostable.power.loading import open_grid
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_source(parser, GRIDS)
+    add_source(parser, GRIDS, word="GRID")
     add_fault(parser)
     for flag, default, meaning in (
         ("--at", 1.0, "the time of the fault or the trip"),

@@ -24,9 +24,11 @@ GRIDS = "a PSS/E raw file with --dyr, an ANDES xlsx or json file, or a grid that
 GRID_OPTIONS = "dyr", "loads", "trip", "redispatch", "accept_substitutes"
 
 
-def add_case(parser: argparse.ArgumentParser, kinds: str = CASES, nargs: str | None = None) -> None:
+def add_case(
+    parser: argparse.ArgumentParser, kinds: str = CASES, nargs: str | None = None, word: str = "CASE"
+) -> None:
     """Add CASE and ``--set``."""
-    parser.add_argument("case", nargs=nargs, metavar="CASE", help=kinds)
+    parser.add_argument("case", nargs=nargs, metavar=word, help=kinds)
     meaning = (
         "change a value: inverter.kp is that gain on every inverter, and inverter.34.kp at bus 34 alone; in "
         "a dyr file, SEXS.K is that of every SEXS, and SEXS.31:1.K that of unit 1 at bus 31"
@@ -35,10 +37,13 @@ def add_case(parser: argparse.ArgumentParser, kinds: str = CASES, nargs: str | N
 
 
 def add_source(
-    parser: argparse.ArgumentParser, kinds: str = f"{CASES}; {GRIDS}", python: bool = False
+    parser: argparse.ArgumentParser,
+    kinds: str = f"{CASES}; {GRIDS}",
+    python: bool = False,
+    word: str = "CASE",
 ) -> None:
     """Add the arguments that `read_source` reads."""
-    add_case(parser, kinds, "?" if python else None)
+    add_case(parser, kinds, "?" if python else None, word)
     parser.set_defaults(python=None)
     if python:
         meaning = "instead of a case, RUN this Python file and take the System named system, or the only one"

@@ -37,7 +37,7 @@ def _bounds(text: str) -> tuple[float, float]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_source(parser, "a PSS/E raw file, hidden, or the recording of the first probed run")
+    add_source(parser, "a PSS/E raw file, hidden, or the recording of the first probed run", word="GRID")
     parser.add_argument("runs", nargs="*", default=[], metavar="RUN", help="the recordings of the other runs")
     group = parser.add_argument_group("tuning a grid")
     add = group.add_argument
@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--model", type=str.upper, choices=list(NEW), help="that of new stabilisers (PSS2B)")
     add("--clear", type=float, metavar="T", help=f"each fault's duration ({CLEAR:g} s)")
     add("--no-faults", action="store_true", help="tune by the eigenvalues alone, which is quicker")
-    add("--workers", type=int, metavar="N", help="processes for the faults; by default as many as pay")
+    add("--workers", type=int, metavar="N", help="processes for the faults; by default as for screen")
     add = parser.add_argument_group("probed runs").add_argument
     add("--input", metavar="NAME", help="the channel that holds the probe")
     add("--signal", metavar="NAME", help="the channel that is to be measured")
@@ -72,7 +72,8 @@ def run(args: argparse.Namespace) -> bool:
     }
     given |= {"clear": None} if args.no_faults else {}
     result = tune_grid(grid, args.outages, vary=dict(args.vary), workers=args.workers, **given)
-    deliver(args, result, result.to_dict(), _files(result, args.out))
+    use = f"\nTo check or use the result, give any command --dyr {args.out / FILES[0]}" if args.out else ""
+    deliver(args, f"{result}{use}", result.to_dict(), _files(result, args.out))
     return not result.reached
 
 

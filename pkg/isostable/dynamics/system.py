@@ -210,7 +210,7 @@ class System:
         `tol` is the error allowed in each step, relative to each state's distance from `x_guess`. The
         algebraic variables of `x0` are only a guess, which is corrected first. A system with algebraic
         equations and over 500 variables takes trapezoidal steps, which are halved until the whole run changes
-        by under √`tol`.
+        by under the square root of `tol`.
         """
         x0, times = self._point(x0)[0], np.asarray(times, dtype=float)
         if x0.ndim != 1 or not np.isfinite(self.jvp(x0, np.ones(len(x0))) + self.field(x0)).all():

@@ -1,5 +1,6 @@
 """The eigenvalues of a model or a recording, above the shapes of its first modes."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,14 +41,19 @@ def _draw_eigenvalues(axes: Axes, modes: Modes, target: float, numbers: Sequence
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_shape(axes: Axes, mode: Mode, title: str, colours: dict[str, str]) -> None:
-    """Channels differ in their units, so a recording's arrows are as long as each shows the mode.
+def _arrows(mode: Mode) -> dict[str, complex]:
+    """A recording's shape. Channels of like scale keep their ratio, and megawatts do not dwarf hertz."""
+    scales = {name: abs(mode.shape[name]) / share**0.5 for name, share in mode.participation.items() if share}
+    return {
+        name: mode.shape[name] / next(each for each in scales.values() if 0.1 < each / own < 10)
+        for name, own in scales.items()
+    }
 
-    `colours` holds those of the last shape's named arrows, and is given this one's.
-    """
-    shape = dict(mode.shape)
-    if isinstance(mode, MeasuredMode):
-        shape = {name: np.sign(shape[name]) * share**0.5 for name, share in mode.participation.items()}
+
+def _draw_shape(axes: Axes, mode: Mode, title: str, colours: dict[str, str]) -> None:
+    """`colours` holds those of the last shape's named arrows, and is given this one's."""
+    measured = isinstance(mode, MeasuredMode)
+    shape = _arrows(mode) if measured else dict(mode.shape)
     ranked = sorted(shape, key=lambda name: -abs(shape[name]))
     across = [name for name in ranked if (shape[name] / shape[ranked[0]]).real < 0]
     named = list(dict.fromkeys([ranked[0], *across[:2], *ranked]))[:NAMED]
@@ -62,6 +68,7 @@ def _draw_shape(axes: Axes, mode: Mode, title: str, colours: dict[str, str]) -> 
         axes.plot([np.angle(arrow)] * 2, [0, abs(arrow)], "-o", markevery=[1], markersize=4, **style)
     axes.set(title=title, ylim=(0, 1.05), yticks=[0.5, 1], yticklabels=[], xticks=np.arange(4) * np.pi / 2)
     axes.set_xticklabels(["0°", "", "", ""])
+    axes.set_xlabel("Length: amplitude" + ", among like channels" * measured, fontsize=8, labelpad=-8)
 
 
 def _draw_stretches(figure: SubFigure, modes: MeasuredModes) -> None:
@@ -72,11 +79,10 @@ def _draw_stretches(figure: SubFigure, modes: MeasuredModes) -> None:
     for k, between in enumerate(stretches[: len(modes)]):
         bars.plot(between, [-(k % 6)] * 2, color=PALETTE[1])
         bars.text(between[1], -(k % 6), f" {k + 1}", va="center", fontsize=8)
-    bars.set(
-        title=axes.get_ylabel() + ". Each bar is the stretch fitted for a mode" * bool(modes), ymargin=0.15
-    )
+    bars.set_title("Each bar is the stretch fitted for a mode" * bool(modes), loc="left", fontsize=9)
+    bars.set_ymargin(0.15)
     bars.set_axis_off()
-    axes.set_ylabel("")
+    axes.set_ylabel(textwrap.fill(axes.get_ylabel(), 18))
 
 
 def modes_figure(modes: Modes, target: float = WELL_DAMPED, numbers: Sequence[int] | None = None) -> Figure:

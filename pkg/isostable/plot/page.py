@@ -14,13 +14,14 @@ from isostable.plot.display import asset, encode
 from isostable.plot.style import FILE_DPI, STYLE
 from isostable.plot.traces import outage_figure
 from isostable.power.engine import traces
-from isostable.studies.ranking import PARTS, Outage, Screen, shown
+from isostable.studies.decay import STRETCH
+from isostable.studies.ranking import PARTS, Outage, Screen, run_shown, shown
 
 DRAWN = 4  # outages that get a figure
 KEY = (
-    "Worst first. Mode and eigenvalue are the frequency and the damping of the least damped mode of the grid "
-    "without the element. The run is that of the worst fault, with the damping in its first and its last "
-    "stretch, and the least in any."
+    "Worst first. Percentages are damping ratios. The mode is the least damped one of the grid without the "
+    "element. The run is that of the worst fault, and may show another mode. Its damping is measured in "
+    f"stretches of {STRETCH:g} s: the first and the last, each at its amplitude, and the least of all."
     f" ★\N{NO-BREAK SPACE}{PARTS}"
 )
 CAPTION = (
@@ -67,10 +68,6 @@ def _section(section: Section, level: int = 2) -> str:
     return f"<section>{''.join(parts)}</section>"
 
 
-def _run(row: Outage) -> str:
-    return "lost" if row.survives is False else shown(row.fault_ratio, ".2%")
-
-
 def _stretch(ratio: float | None, amplitude: float | None) -> str:
     return "-" if amplitude is None else f"{ratio:.1%} at {amplitude:.{int(amplitude < 10)}f} mHz"
 
@@ -80,18 +77,18 @@ def _cells(row: Outage, earlier: dict[str, Outage], critical: bool) -> dict[str,
         "Outage": row.outage,
         "Verdict": row.verdict,
         "Mode (Hz)": shown(row.frequency, ".2f"),
-        "Eigenvalue": shown(row.ratio, ".2%"),
+        "By eigenvalue": shown(row.ratio, ".2%"),
         "Fault at bus": shown(row.fault, "d"),
         "Run, first": _stretch(row.large_ratio, row.large_amplitude),
         "Run, last": _stretch(row.small_ratio, row.small_amplitude),
-        "Run, least": "★ " * row.parts + _run(row),
+        "Run, least": "★ " * row.parts + run_shown(row),
     }
     if critical:
         cells["Critical clearing (ms)"] = shown(row.critical_clearing, ".0f", 1000)
     if earlier:
         old = earlier.get(row.outage)
-        cells["Eigenvalue before"] = shown(old.ratio, ".2%") if old else "-"
-        cells["Run before"] = _run(old) if old else "-"
+        cells["By eigenvalue, before"] = shown(old.ratio, ".2%") if old else "-"
+        cells["Run before"] = run_shown(old) if old else "-"
     return cells
 
 
@@ -143,7 +140,8 @@ def screen_page(screen: Screen, *, before: Screen | None = None, sections: Seque
 
     With `before`, an earlier screen of the same outages stands beside it. Any `sections` follow the verdict.
     """
-    title, state = f"Screen of outages: {screen.grid.name}", "passes" if screen.passes else "fails"
+    title = f"Screen of outages{' after the changes' * bool(before)}: {screen.grid.name}"
+    state = "passes" if screen.passes else "fails"
     terms = (_tag("dt", name.capitalize()) + _tag("dd", text) for name, text in screen.assumptions())
     with mpl.rc_context(STYLE):
         cases = [_section(_case(screen, row), level=3) for row in _worst(screen)]

@@ -14,8 +14,8 @@ from isostable.studies.tuning.result import Tuning
 CASES, PANELS = 16, 12  # the most that are drawn
 PHASES = (
     "The ideal lead makes up for the lag from the exciter to the torque, with all rotors held, in the intact "
-    "grid. A stabiliser that is on it adds damping alone. The gain margin is the factor on its gain at "
-    "which a mode starts to grow, in the intact grid or in the worst outage."
+    "grid. A stabiliser with that lead adds damping, and moves no frequency. The gain margin is the factor "
+    "on its gain at which a mode starts to grow, in the intact grid or in the worst outage."
 )
 
 
@@ -73,11 +73,14 @@ def tuning_page(tuning: Tuning) -> str:
     """The page of the tuned grid's screen, with the changes and the screen from before them."""
     if tuning.screen is None:
         raise ValueError("The page is that of the screen, so tune with some outages and their faults.")
-    findings = (f"{name.capitalize()}. {text}" if name else text for name, text in tuning.findings())
+    findings = "".join(
+        (f"\n{name.capitalize()}. " if name else " ") + text.removesuffix(".") + "."
+        for name, text in tuning.findings()
+    )
     changes = pd.DataFrame(tuning.described(), columns=["Record", "Constants"]) if tuning.changes else None
     with mpl.rc_context(STYLE):
         sections = [
-            Section("Tuning", "\n".join([tuning.verdict(), *findings]), changes),
+            Section("Tuning", tuning.verdict() + findings, changes),
             Section(
                 "Before and after",
                 "A run that the grid does not survive has no mark.",

@@ -97,7 +97,10 @@ class Topology:
         if isinstance(outages, str) and outages == "all":
             return {element.code: element for element, on in self.elements.items() if on}
         if isinstance(outages, str | os.PathLike):
-            lines = enumerate(read_text(Path(outages).expanduser()).text.split("\n"), 1)
+            try:
+                lines = enumerate(read_text(Path(outages).expanduser()).text.split("\n"), 1)
+            except CaseError as error:
+                raise CaseError(f'{error} Give "all", or a file with one outage on each line.') from None
             codes = {f"{outages}, line {number}: ": _bare(line) for number, line in lines}
         else:
             codes = {f"Outage {number}: ": str(code) for number, code in enumerate(outages, 1)}

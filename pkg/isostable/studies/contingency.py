@@ -187,6 +187,6 @@ def _told(outcome: Outcome) -> str:
         return f"{start}, {failure[0].lower()}{failure[1:]}"
     least = least_damped(outcome.decays)
     return (
-        f"{start}, an oscillation of {least.amplitude:.0f} mHz at {least.frequency:.3g} Hz has "
-        f"{least.ratio:.2%} damping."
+        f"{start}, an oscillation at {least.frequency:.3g} Hz has {least.ratio:.2%} damping, at an "
+        f"amplitude of {least.amplitude:.0f} mHz."
     )

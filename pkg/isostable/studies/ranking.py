@@ -156,8 +156,10 @@ class Screen:
         """The finding, in sentences."""
         count, total = Counter(row.verdict for row in self.rows), len(self.rows)
         if self.passes:
-            return (
-                f"PASSES. {f'All {total} outages meet' if total > 1 else 'The outage meets'} the criterion."
+            which = f"All {total} outages meet" if total > 1 else "The outage meets"
+            others = len(self.grid.outages("all")) - total
+            return f"PASSES. {which} the criterion." + f" The grid has {others} more, not tried." * (
+                others > 0
             )
         parts = ", ".join(f"{n} {VERDICTS[name][n > 1]}" for name in VERDICTS if (n := count[name]))
         text = (
@@ -212,13 +214,14 @@ class Screen:
             "verdict": [row.verdict for row in rows],
             "mode": [shown(row.frequency, ".3f") + " Hz" * (row.frequency is not None) for row in rows],
             "by eigenvalue": [shown(row.ratio, ".2%") for row in rows],
-            "fault at": [shown(row.fault, "d") for row in rows],
-            "in its run": [run_shown(row) for row in rows],
+            "worst fault": [f"bus {row.fault}" if row.fault is not None else "-" for row in rows],
+            "by its run": [run_shown(row) for row in rows],
             "": ["*" * row.parts for row in rows],
         }
         if self.settings.critical:
             table["critical (ms)"] = [shown(row.critical_clearing, ".0f", 1000) for row in rows]
-        lines = pd.DataFrame(table).to_string(index=False, col_space=dict.fromkeys(filter(None, table), 9))
+        widths = {name: max(9, len(name) + 2) for name in table if name}
+        lines = pd.DataFrame(table).to_string(index=False, col_space=widths)
         legend = ["Percentages are damping ratios."] + [f"* {PARTS}"] * any(row.parts for row in rows)
         return [f"  {line}".rstrip() for line in (*lines.splitlines(), *legend)]
 

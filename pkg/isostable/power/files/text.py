@@ -40,7 +40,7 @@ def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
 def _nearest(path: Path) -> str:
     names = {file.name.lower(): file.name for file in path.parent.iterdir()} if path.parent.is_dir() else {}
     close = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
-    return f"Did you mean {names[close[0]]!r}?" if close else "A path in a case file starts from its folder."
+    return f"Did you mean {names[close[0]]!r}?" if close else f"It was sought in {path.resolve().parent}."
 
 
 def read_text(path: Path, most: int = MAX_BYTES) -> Text:

@@ -65,5 +65,6 @@ def margins(devices: Sequence[Device], cases: Sequence[Grid], stable: bool) -> l
     (torque,) = _responses(still, BAND, [place(machine, "te") for machine in machines])
     rows = zip(devices, gains, _degrees(output / speed).T, -_degrees(torque).T, strict=True)
     return [
-        Margin(str(device), gain and float(gain), BAND, phase, ideal) for device, gain, phase, ideal in rows
+        Margin(f"{device.model}.{device.address}", gain and float(gain), BAND, phase, ideal)
+        for device, gain, phase, ideal in rows
     ]

@@ -43,6 +43,8 @@ class Tuning:
         What a damping curve predicted for the output limits, if the stabilisers saturated in a run.
     loads
         For each other kind of load, the ``outage``, ``frequency`` and ``ratio`` of the least damped mode.
+    unstable_before
+        Those of the other kinds that make the tuned grid unstable, and made the given one unstable too.
     margins
         For each stabiliser that was changed, its ``gain`` margin, and its ``phase`` and the ``ideal``.
     """
@@ -56,6 +58,7 @@ class Tuning:
     first_swings: Sequence[str] = ()
     sizing: Sizing | None = None
     loads: Mapping[str, Worst] = field(default_factory=dict)
+    unstable_before: Sequence[str] = ()
     margins: Sequence[Margin] = ()
 
     @property
@@ -120,20 +123,24 @@ class Tuning:
             if changes
             else "No record is changed"
         )
-        least = f"goes from {self.before:.2%} to {self.ratio:.2%}" if changes else f"is {self.ratio:.2%}"
+        before, after = f"{self.before:.2%}", f"{self.ratio:.2%}"
+        least = f"goes from {before} to {after}" if before != after else f"stays at {after}"
         head = (
             f"REACHED. Every mode has {aim} damping{where}."
             if self.reached
             else f"MISSED. {aim} is out of reach."
         )
-        found = [head, f"{made}, and the least damping {least}."]
+        found = [head, f"{made}, and the least damping by eigenvalue {least}."]
         if self.screen and self.screen.rows:
             passed, now = (
                 sum(row.passes for row in s.rows) for s in (self.screen_before or self.screen, self.screen)
             )
             found += [f"The outages that also pass their faults go from {passed} to {now}."] * (passed != now)
-        unstable = [kind for kind, worst in self.loads.items() if (worst.ratio or 0) < 0]
-        found += [f"With --loads {' or '.join(unstable)} it would be unstable."] * bool(unstable)
+        for kind, worst in self.loads.items():
+            if (worst.ratio or 0) < 0:
+                when = "as it was" if kind in self.unstable_before else "which it was not"
+                case = "" if worst.outage == INTACT else f" without {worst.outage}"
+                found.append(f"With --loads {kind} it is unstable{case}, {when} before the tuning.")
         return " ".join(found)
 
     def described(self) -> list[tuple[str, str]]:
@@ -141,7 +148,7 @@ class Tuning:
         rows = []
         for key, pairs in self.changes.items():
             parts = (
-                f"{k} = {new:g}" if old is None else f"{k} {old:g} to {new:g}"
+                f"{k} = {new:g}" if old is None else f"{k} from {old:g} to {new:g}"
                 for k, (old, new) in pairs.items()
             )
             is_new = all(old is None for old, _ in pairs.values())
@@ -167,9 +174,12 @@ class Tuning:
         if size := self.sizing:
             changed = (d for d in stabilisers(self.grid) if (d.model, d.address) in self._last.records)
             text = (
-                f"Without {size.outage} the fault left {size.amplitude:.0f} mHz in the mode at "
-                f"{size.frequency:.2f} Hz, whose curve kept the target up to {size.kept:.0f} mHz. That "
-                f"calls for ±{size.limit:.2g} p.u."
+                f"Without {size.outage} the fault left an amplitude of {size.amplitude:.0f} mHz in the mode "
+                f"at {size.frequency:.2f} Hz. The old limits kept the target only up to {size.kept:.0f} mHz, "
+                f"so that calls for ±{size.limit:.2g} p.u."
+            )
+            text += f" No limit is raised to less than the usual ±{USUAL_LIMIT:g} p.u." * (
+                size.limit < USUAL_LIMIT
             )
             more = max(map(limit_of, changed), default=0) > max(SAFETY * size.limit + 0.01, USUAL_LIMIT)
             rows.append(("output limits", text + " The runs then called for more." * more))
@@ -209,14 +219,17 @@ class Tuning:
     @printable
     def __repr__(self) -> str:
         names = list(self._last.ratios)
-        runs = {row.outage: run_shown(row) for row in self.screen.rows} if self.screen else {}
-        cells = [("case", "before", "after", "at", "fault's run" * bool(runs))]
+        screens = [each for each in (self.screen_before, self.screen) if each]
+        runs = [{row.outage: run_shown(row) for row in each.rows} for each in screens]
+        cells = [("case", "mode", *["before", "after"] * (1 + bool(runs)))]
         for name in dict.fromkeys([*names[:SHOWN], INTACT]):
             old, new = self._first.worst(name), self._last.worst(name)
             ratios = shown(old.ratio, ".2%"), shown(new.ratio, ".2%")
-            cells.append((name, *ratios, f"{shown(new.frequency, '.3f')} Hz", runs.get(name, "")))
+            faults = (each.get(name, "") for each in runs)
+            cells.append((name, f"{shown(new.frequency, '.3f')} Hz", *ratios, *faults))
         lines = [f"  {name:<14}" + "".join(f"{cell:>13}" for cell in rest).rstrip() for name, *rest in cells]
         lines += [f"  and {len(names) - len(cells) + 1} more"] * (len(names) >= len(cells))
+        lines.insert(0, f"{'damping by eigenvalue':>55}" + f"{'in the worst run':>26}" * bool(runs))
         notes = [("note", notice) for notice in self._first.grid.notices]
         head = textwrap.wrap(f"{self.grid.name}: {self.verdict()}", WIDTH)
         return "\n".join(

@@ -99,9 +99,12 @@ def tune_grid(
             others = {kind: replace(draft.only(worst), loads=kind) for kind in LOADS if kind != grid.loads}
             changed = [d for d in sites.stabilisers(draft.grid) if (d.model, d.address) in draft.records]
             cases = [draft.cases[name] for name in dict.fromkeys([INTACT, worst[0]])]
+            loads = {kind: other.worst() for kind, other in others.items()}
+            unstable = (kind for kind, mode in loads.items() if (mode.ratio or 0) < 0)
             return replace(
                 found,
                 obstacle=obstacle(draft, model) if draft.ratio < target else None,
-                loads={kind: other.worst() for kind, other in others.items()},
+                loads=loads,
+                unstable_before=[k for k in unstable if replace(first.only(worst), loads=k).ratio < 0],
                 margins=margins(changed, cases, draft.ratio > 0) if changed else [],
             )
