@@ -9,7 +9,7 @@ assert abs(limits.loc["reduced model", gentle] / bisected - 1) < 0.05
 # Each claim of the text, and of the README, at its stated tolerance.
 smooth = table.index.str.endswith(("grid", "1.3", "kundur"))
 eight, wecc = table.iloc[:-1], table.iloc[-1]
-assert (abs(eight["reduced model"] - 1) < 0.055).all() and round(wecc["reduced model"], 1) == 2.2
+assert (abs(eight["reduced model"] - 1) < 0.055).all() and round(wecc["reduced model"], 1) == 2.5
 assert (abs(table["cubic term"][smooth] - 1) < 0.03).all()
 assert table["cubic term"][~smooth].dropna().min() > 5 and smooth.sum() == 4
 assert [round(float(k), 1) for k in table["given the cycle"][~smooth].agg(["min", "max"])] == [0.4, 2.9]

@@ -123,7 +123,7 @@ def test_the_predicted_limit_against_the_true_one(name):
     true, seconds["bisection"] = timed(bisection, task, law)
     record("sizes", name, dict(cubic=cubic, given=given, predicted=predicted, true=true, seconds=seconds))
     assert predicted / true == (
-        pytest.approx(2.2, rel=0.05) if name == "wecc" else pytest.approx(1, rel=0.055)
+        pytest.approx(2.5, rel=0.05) if name == "wecc" else pytest.approx(1, rel=0.055)
     )
 
 

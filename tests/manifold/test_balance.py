@@ -14,7 +14,15 @@ from isostable.amplitude.balance import solving
 from isostable.amplitude.balance.balance import Balance
 from isostable.amplitude.balance.solution import Solution
 from isostable.control.sizing import eta_at
+from isostable.manifold.balance import motion
 from isostable.orbit.equilibrium import find_equilibrium
+
+
+def test_a_response_keeps_its_sign_across_a_wide_gap_beside_a_peak():
+    x = np.array([0.6, 0.685, 0.701, 0.709, 0.717, 0.781, 1.0])
+    response = np.array([7.0, 56, 136, 520, 299, 37, 12])
+    for values, places in (response, x), (response[::-1], 1.6 - x[::-1]):
+        assert (motion.between(places, values)(np.linspace(0.6, 1, 400)) @ values).min() > 6.9
 
 
 @functools.cache

@@ -219,12 +219,8 @@ def filled(
             )
             if weighted:
                 gaps = np.diff(radii) / radii[-1]
-                errors = (
-                    np.maximum(
-                        errors * np.minimum(1, 2 * radii[1:] / radii[-1]) / NARROWEST, gaps / WIDEST_GAP
-                    )
-                    * tol
-                )
+                errors *= tol * np.minimum(1, 2 * radii[1:] / radii[-1]) / NARROWEST
+                errors += (gaps > WIDEST_GAP) * (tol + errors.max())  # these first, lest a corner take all
             errors = np.maximum(errors, tol * _uneven(solutions, tol if weighted else finest(balance.system)))
             if (errors := errors * [solution not in stuck for solution in solutions[:-1]]).max() < tol:
                 break

@@ -39,16 +39,22 @@ class Motion:
 def between(x: Array, values: Array | None = None) -> CubicHermiteSpline:
     """The weights of the solutions `x` at any amplitude. They are local, so that a corner does not spread.
 
-    Given the `values` to be weighed, the slope at each one leans to its gentler side. Otherwise a steep gap
-    would make its neighbours overshoot, and a response could dip to nothing where no solution says so.
+    Given the `values` to be weighed, the slope at each one leans to its gentler side, and is at most twice
+    that side's. Otherwise a steep gap would make its neighbours overshoot, and a response could dip to
+    nothing where no solution says so.
     """
     identity, gaps = np.eye(len(x)), np.diff(x)
     slopes = np.array(np.gradient(identity, x, axis=0, edge_order=2 if len(x) > 2 else 1))
     if values is not None:
-        steps = np.linalg.norm(np.diff(values.reshape(len(x), -1), axis=0), axis=1) + np.finfo(float).tiny
+        values, tiny = values.reshape(len(x), -1), np.finfo(float).tiny
+        steps = np.linalg.norm(np.diff(values, axis=0), axis=1) + tiny
         secants = np.diff(identity, axis=0) / gaps[:, None]
         inner = (steps[1:] / (steps[:-1] + steps[1:]))[:, None]
         slopes[1:-1] = inner * secants[:-1] + (1 - inner) * secants[1:]
+        ends = [0, -1]
+        slopes[ends] *= np.vecdot(slopes[ends] @ values, secants[ends] @ values)[:, None].real > 0
+        most = 2 * np.minimum(np.append(steps / gaps, np.inf), np.append(np.inf, steps / gaps))
+        slopes *= (most / np.maximum(most, np.linalg.norm(slopes @ values, axis=1)))[:, None]
     return CubicHermiteSpline(x, identity, slopes)
 
 
