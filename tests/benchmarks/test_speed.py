@@ -133,7 +133,7 @@ def test_scaling():
     folder = Path(__file__).parents[2] / "_build"
     folder.mkdir(exist_ok=True)
     figure.savefig(folder / "scaling.png", dpi=160)
-    assert peak < 4 and row["ratio"] <= 100
+    assert peak < 4 and row["ratio"] <= 55
 
 
 def test_the_law_damps_749_states():
