@@ -88,6 +88,17 @@ def test_a_mode_that_dies_but_sets_off_another_has_a_threshold():
     assert "sets off a sustained oscillation" in curve.verdict
 
 
+def test_a_limiter_that_hides_another_modes_decay_makes_no_threshold():
+    """The first pair rings the second, which decays slowly and keeps a small state at its limits."""
+
+    def f(x, u):
+        second = -4 * x[2] - 0.02 * x[3] + x[0] ** 2
+        return [x[1], -x[0] - 0.3 * x[1] + u[0], x[3], second, jnp.clip(50 * x[2], -0.01, 0.01) - x[4]]
+
+    curve = iso.damping(iso.System(f, np.zeros(5)), frequency=0.16, signal=0, swing=3.0)
+    assert curve.threshold is None  # each pair is linear and damped, and nothing acts back
+
+
 def test_the_balance_stops_where_an_oscillation_dies_within_a_period():
     def f(x, u):
         first = 0.06 * (1 - x[0] ** 2) * x[1] - x[0] - 0.08 * x[0] ** 2 * x[2] + u[0]

@@ -68,6 +68,7 @@ class Fate:
     restless: str = ""
     kept: list[Block] = field(default_factory=list)
     history: list[Array] = field(default_factory=list)  # the mode's size, both largest shares, and all means
+    _motion: list[float] = field(default_factory=list)  # in each period, all amplitudes over their largest
     _calm: int = 0  # periods
     _most: Array = field(default_factory=lambda: np.ones((2, 1)))  # each variable's largest shares
 
@@ -146,6 +147,7 @@ class Fate:
         )
         means = (states.mean(axis=0) - gauge.mode.state) / gauge.extents[1]
         self.history.append(np.hstack([size, amplitude, distance, means]))
+        self._motion.append(float(np.sum(shares[0] / self._most[0])))
         if size > self.ceiling:
             self.failure = f"the state runs away, to over {self.ceiling:g} times as far"
             return True
@@ -176,7 +178,10 @@ class Fate:
         goes_far = (earlier * later > 0) & (later**2 > STEADY * (abs(earlier) - abs(later)))
         falls = max(earlier[0], later[0]) < -(STEADY**3) and self.size > GONE
         self.creeps = bool(falls and (goes_far & (abs(later) > STEADY**3)).any())
-        self.steady = not self.creeps and any(map(self._is_steady, {self.window, longer}))
+        # Once the mode is gone, the largest share may be a limiter's, which hides another mode's decay.
+        before, now = (max(self._motion[k * longer :][:longer]) for k in (-3, -1))
+        fades = self.size < GONE and self.oscillates and now < (1 - STEADY) * before
+        self.steady = not (self.creeps or fades) and any(map(self._is_steady, {self.window, longer}))
         return self.steady or (len(self.history) >= WINDOWS * self.window and not self.creeps)
 
     def _averages(self, window: int) -> Array:
