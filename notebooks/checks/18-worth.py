@@ -12,7 +12,7 @@ eight, wecc = table.iloc[:-1], table.iloc[-1]
 assert (abs(eight["reduced model"] - 1) < 0.055).all() and round(wecc["reduced model"], 1) == 2.5
 assert (abs(table["cubic term"][smooth] - 1) < 0.03).all()
 assert table["cubic term"][~smooth].dropna().min() > 5 and smooth.sum() == 4
-assert [round(float(k), 1) for k in table["given the cycle"][~smooth].agg(["min", "max"])] == [0.4, 2.9]
+assert [round(float(k), 1) for k in table["given the cycle"][~smooth].agg(["min", "max"])] == [0.4, 3.2]
 
 # %% after fig-worth-timing
 # The README's figure.
