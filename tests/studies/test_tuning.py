@@ -101,7 +101,7 @@ def test_a_target_out_of_reach_gives_the_best_and_what_stands_in_the_way(tmp_pat
     words = ["--dyr", str(files["dyr"]), "--vary", "GFLPLL.Kp=0.1:1", "--out", str(tmp_path / "out")]
     assert main(["tune", str(files["source"]), *words]) == 1
     text = " ".join(capsys.readouterr().out.split())
-    assert "MISSED" in text and "Kp 0.60536 to 1 " in text and "control mode at 5.28 Hz" in text
+    assert "MISSED" in text and "Kp from 0.60536 to 1 " in text and "control mode at 5.28 Hz" in text
 
 
 def test_limits_from_the_curve_keep_the_damping_after_a_fault(tmp_path):
